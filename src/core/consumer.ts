@@ -1,0 +1,155 @@
+import { type Failure, isAbort } from "./errors.js";
+import { connect, type Source } from "./outlet.js";
+import { type Deferred, deferred } from "./promises.js";
+import { type Link, ORIGIN, type Sink, type Terminal } from "./protocol.js";
+import { type Handle, Subscriber } from "./subscriber.js";
+import { Work } from "./work.js";
+
+/** The end of a chain. It owns the subscription's clean-up and outcome; subclasses deliver the values. */
+export abstract class Consumer<T> implements Sink<T>, Terminal, Handle {
+  readonly terminal: Terminal = this;
+  readonly counted: boolean = true;
+  protected link: Link | undefined;
+  protected failure: Failure | undefined;
+  /** The subscription was stopped from this end. */
+  protected stopped = false;
+  protected wiring = false;
+  /** All work and clean-up is done. */
+  protected done = false;
+
+  #hot = false;
+  #finishing = false;
+  #links: { leave(): void }[] = [];
+  #cleanUps: Work | undefined;
+  #blocked: Work | undefined;
+  #abort: AbortController | undefined;
+  #end: Deferred<void> | undefined;
+  #subscriber: Subscriber<T> | undefined;
+  #cancelling: Deferred<void> | undefined;
+  #cancelFailure: Failure | undefined;
+  #collecting = false;
+
+  abstract next(value: T): boolean;
+  abstract error(error: unknown): void;
+  abstract complete(): void;
+  /** Drops what is held after a `cancel()`, and goes on to `finish`. */
+  protected abstract cancelled(): void;
+
+  get subscriber(): Subscriber<T> {
+    this.#subscriber ??= new Subscriber(this);
+    return this.#subscriber;
+  }
+
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    if (this.stopped) this.#abort.abort();
+    return this.#abort.signal;
+  }
+
+  /** Subscribes to `source`, paused. */
+  open(source: Source<T>): void {
+    this.#hot = source[ORIGIN].traits.hot === true;
+    this.wiring = true;
+    this.link = connect(source, this);
+    this.wiring = false;
+    if (this.stopped) this.link.cancel();
+  }
+
+  // Only the first links are kept to the end. Inner ones come and go without bound.
+  enlist(link: { leave(): void }): boolean {
+    const kept = this.wiring && !this.done;
+    if (kept) this.#links.push(link);
+    return kept;
+  }
+
+  cleanUp(work: PromiseLike<unknown>, blocked = false): void {
+    this.#cleanUps ??= new Work();
+    this.#blocked ??= new Work();
+    (blocked ? this.#blocked : this.#cleanUps).track(work, (error) => this.cleanUpFailed(error));
+  }
+
+  cleanUpFailed(error: unknown): void {
+    if (isAbort(error)) return;
+    if (this.#collecting) this.#cancelFailure ??= { error };
+    else this.report(error);
+  }
+
+  flushed(): Promise<unknown> | undefined {
+    return undefined;
+  }
+
+  finished(): Promise<void> {
+    this.#end ??= deferred();
+    if (this.done) this.#end.resolve();
+    return this.#end.promise;
+  }
+
+  result(): Promise<void> {
+    return this.finished();
+  }
+
+  async drain(): Promise<void> {
+    await (this.#hot ? this.flushed() : this.finished());
+  }
+
+  cancel(): Promise<void> {
+    if (this.#cancelling) return this.#cancelling.promise;
+    this.#cancelling = deferred();
+    if (!this.done) {
+      this.#collecting = true;
+      this.stop();
+      this.cancelled();
+    }
+    this.#cancelling.resolve(this.#collect());
+    return this.#cancelling.promise;
+  }
+
+  /** Deals with a clean-up error that no `cancel()` is waiting for. */
+  protected report(error: unknown): void {
+    if (this.done) void Promise.reject(error);
+    else {
+      this.link?.cancel();
+      this.failure ??= { error };
+      this.error(error);
+    }
+  }
+
+  /** Aborts the signal and releases the source. */
+  protected stop(): void {
+    if (this.stopped) return;
+    this.stopped = true;
+    this.#abort?.abort();
+    this.link?.cancel();
+  }
+
+  /**
+   * Call when the subclass has no work left: waits for clean-up, then settles. Only a `patient` consumer that
+   * has not failed waits for a source that is stuck in a read, or a timeout could never be reported.
+   */
+  protected finish(patient: boolean): void {
+    if (this.#finishing) return;
+    this.#finishing = true;
+    const settle = (): void => {
+      const pending = this.#pending(patient && this.failure === undefined);
+      if (pending) return void pending.then(settle);
+      this.done = true;
+      for (const link of this.#links.splice(0)) link.leave();
+      this.#end?.resolve();
+      this.concluded();
+    };
+    settle();
+  }
+
+  /** Called once, when everything is done. */
+  protected concluded(): void {}
+
+  #pending(patient: boolean): Promise<unknown> | undefined {
+    return this.#cleanUps?.settled() ?? (patient ? this.#blocked?.settled() : undefined);
+  }
+
+  async #collect(): Promise<void> {
+    if (this.#collecting) for (let work = this.#pending(true); work; work = this.#pending(true)) await work;
+    this.#collecting = false;
+    if (this.#cancelFailure) throw this.#cancelFailure.error;
+  }
+}

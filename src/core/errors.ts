@@ -1,0 +1,78 @@
+/** Why something failed. `docs/errors.md` says when each code is used. */
+export type ErrorCode =
+  | "INVALID_ARGUMENT"
+  | "LIMIT_EXCEEDED"
+  | "STREAM_CLOSED"
+  | "NO_VALUE"
+  | "UNSERIALIZABLE"
+  | "INVALID_FIELD"
+  | "INVALID_ENCODING"
+  | "PARSE_FAILED"
+  | "SOURCE_FAILED"
+  | "BAD_STATUS"
+  | "BAD_CONTENT_TYPE"
+  | "UNSUPPORTED_VERSION"
+  | "CONNECTION_FAILED"
+  | "CONNECTION_LOST"
+  | "RECONNECT_REQUESTED"
+  | "GAP";
+
+/** What an error can say beyond its code and message. */
+export interface ErrorDetails {
+  readonly cause?: unknown;
+  /** The HTTP status of the response that was refused. */
+  readonly status?: number;
+  /** The option that sets the limit that was passed. */
+  readonly option?: string;
+  /** The line of input at fault, counted from 1. */
+  readonly line?: number;
+}
+
+/** Every error that Millrace itself raises. Errors from your own code pass through unchanged. */
+export class MillraceError extends Error implements ErrorDetails {
+  // A field, because assigning over an inherited property throws where intrinsics are frozen.
+  override readonly name: string = "MillraceError";
+  readonly code: ErrorCode;
+  declare readonly status?: number;
+  declare readonly option?: string;
+  declare readonly line?: number;
+
+  constructor(code: ErrorCode, message: string, { cause, ...details }: ErrorDetails = {}) {
+    super(message, cause === undefined ? undefined : { cause });
+    this.code = code;
+    Object.assign(this, details);
+  }
+}
+
+/** Boxes an error, since `undefined` can be thrown too. */
+export interface Failure {
+  readonly error: unknown;
+}
+
+/** A short account of a value for an error message, which never calls the value's own code. */
+export function describe(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}…` : value);
+  if (typeof value === "function") return "a function";
+  return typeof value === "object" && value !== null ? "an object" : String(value);
+}
+
+/** The message of a caught error, to quote inside one of ours. */
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : describe(error);
+}
+
+/** The error for an argument or option of the wrong kind. */
+export function invalid(name: string, expected: string, value: unknown): MillraceError {
+  return new MillraceError("INVALID_ARGUMENT", `${name} must be ${expected}, but got ${describe(value)}.`);
+}
+
+/** Throws unless `value` is a function. */
+export function requireFunction(name: string, value: unknown): void {
+  if (typeof value !== "function") throw invalid(name, "a function", value);
+}
+
+/** Whether an error only reports an abort, perhaps wrapped once by the library that was aborted. */
+export function isAbort(error: unknown): boolean {
+  const { name, cause } = Object(error) as { name?: unknown; cause?: { name?: unknown } };
+  return name === "AbortError" || cause?.name === "AbortError";
+}

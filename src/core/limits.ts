@@ -1,0 +1,42 @@
+import { type ErrorDetails, invalid, MillraceError } from "./errors.js";
+
+export const MAX_BUFFERED: number = 8_388_608;
+export const MAX_QUEUED: number = 1_000_000;
+export const CONCURRENCY: number = 1024;
+export const MAX_READ_BYTES: number = 16_777_216;
+export const MAX_MESSAGE_BYTES: number = 1_048_576;
+export const HEARTBEAT: number = 15_000;
+export const SILENT_HEARTBEATS: number = 2.5;
+export const STALL_TIMEOUT: number = 60_000;
+export const START_TIMEOUT: number = 30_000;
+
+/** Timers fire at once when given more than this. */
+export const LONGEST_TIMER: number = 2_147_483_647;
+
+/** Reads an option that is a count or a size: a whole number from 1, or `Infinity`. */
+export function sizeOption(name: string, value: number | undefined, fallback: number): number {
+  if (value === undefined) return fallback;
+  if (value === Infinity || (Number.isInteger(value) && value > 0)) return value;
+  throw invalid(name, "a whole number above 0, or Infinity", value);
+}
+
+/** Reads an option in milliseconds. `0`, `false` and `Infinity` switch it off, which gives 0. */
+export function timeOption(name: string, value: number | false | undefined, fallback: number): number {
+  if (value === undefined) return fallback;
+  if (value === false || value === Infinity) return 0;
+  if (typeof value === "number" && value >= 0 && value <= LONGEST_TIMER) return value;
+  throw invalid(name, `0 to ${LONGEST_TIMER} milliseconds, or false`, value);
+}
+
+/** The error for a limit that was passed. `what` says what happened, with the figure. */
+export function limitError(what: string, option: string, details?: ErrorDetails): MillraceError {
+  return new MillraceError("LIMIT_EXCEEDED", `${what}. The option "${option}" sets this limit.`, {
+    ...details,
+    option,
+  });
+}
+
+/** The error for a consumer that fell too far behind a source that can't pause. */
+export function queueFull(maxQueued: number): MillraceError {
+  return limitError(`More than ${maxQueued} values are waiting for one consumer`, "maxQueued");
+}

@@ -1,0 +1,256 @@
+import type { Failure } from "./errors.js";
+import { type Handlers, Inlet } from "./inlet.js";
+import { isPromiseLike } from "./promises.js";
+import { type Link, ORIGIN, type Sink, type Terminal, type Traits } from "./protocol.js";
+import { giveWay, overdue } from "./turns.js";
+import { Work } from "./work.js";
+
+/** Wires up one subscription. It must not `emit`; `emitAll`, `end` and `fail` wait for the first resume. */
+export type Producer<T> = (out: Outlet<T>) => void;
+
+/** The engine's side of an observable. */
+export interface Origin<T> {
+  produce(out: Outlet<T>): void;
+  traits: Traits;
+  /** Its subscriptions, including ended ones whose terminal still has work. */
+  outlets?: Set<Outlet<T>>;
+  /** While set, subscriptions go to the source that this returns. */
+  divert?: (() => Source<T>) | undefined;
+}
+
+export interface Source<T> {
+  readonly [ORIGIN]: Origin<T>;
+}
+
+/** A short sequence is never interrupted, so that the order of merged ones doesn't depend on the clock. */
+const UNINTERRUPTED = 32;
+
+/** Subscribes `sink` to `source`, paused. The sink is not called before this returns. */
+export function connect<T>(source: Source<T>, sink: Sink<T>): Outlet<T> {
+  return new Outlet((source[ORIGIN].divert?.() ?? source)[ORIGIN], sink);
+}
+
+/** One subscription to one observable: where its producer sends values, and what releases its resources. */
+export class Outlet<T> implements Link {
+  readonly terminal: Terminal;
+  counted: boolean;
+  /** The sink has asked for a pause, or has not started yet. */
+  paused = true;
+  /** The producer has ended or was cancelled, and its resources are released. */
+  closed = false;
+  /** The sink will hear nothing more. */
+  finished = false;
+  /** Called each time that the sink asks for values, before the inlets resume. */
+  onResume: (() => void) | undefined;
+
+  readonly #origin: Origin<T>;
+  readonly #sink: Sink<T>;
+  readonly #enlisted: boolean;
+  #inlets: Set<Inlet<never>> | undefined;
+  #releases: (() => unknown)[] | undefined;
+  #backlog: Iterator<T> | undefined;
+  #failure: Failure | undefined;
+  #work: Work | undefined;
+  /** Set while wiring, while giving way, and while the backlog is being read or sent. */
+  #busy = true;
+  #reading = false;
+  #sent = 0;
+
+  constructor(origin: Origin<T>, sink: Sink<T>) {
+    this.#origin = origin;
+    this.#sink = sink;
+    this.terminal = sink.terminal;
+    this.counted = sink.counted;
+    this.#enlisted = this.terminal.enlist(this);
+    origin.outlets ??= new Set();
+    origin.outlets.add(this);
+    try {
+      origin.produce(this);
+    } catch (error) {
+      this.fail(error);
+    }
+    this.#busy = false;
+  }
+
+  /** Whether a value emitted now would be welcome. */
+  get flowing(): boolean {
+    return !this.paused && this.#backlog === undefined && !this.closed;
+  }
+
+  /** Whether the terminal's work counts toward the `drain()` of this outlet's own observable. */
+  get watched(): boolean {
+    return this.#sink.counted;
+  }
+
+  /** Inner work that a `Stream`'s `drain()` waits for. It is abandoned when the outlet closes. */
+  get work(): Work {
+    this.#work ??= new Work();
+    return this.#work;
+  }
+
+  /** Sends a value now, paused or not. What `emitAll` still holds goes first. */
+  emit(value: T): void {
+    if (this.#backlog !== undefined) this.spill();
+    if (!this.closed && !this.#sink.next(value)) this.paused = true;
+  }
+
+  /** Sends values as the sink asks for them, with the inlets paused meanwhile. An ending waits behind them. */
+  emitAll(values: Iterable<T>): void {
+    this.spill();
+    if (this.closed) return;
+    this.#backlog = values[Symbol.iterator]();
+    this.#advance();
+  }
+
+  /** Sends all that `emitAll` holds. A source that can't pause fills the terminal's queue, not an operator's. */
+  spill(): void {
+    while (this.#backlog !== undefined && !this.closed && !this.#reading) this.#sendOne(this.#backlog);
+  }
+
+  end(): void {
+    this.#conclude(undefined);
+  }
+
+  fail(error: unknown): void {
+    this.#conclude({ error });
+  }
+
+  /** Runs `release` once, when the outlet ends, fails or is cancelled. The terminal waits for its promise. */
+  onRelease(release: () => unknown): void {
+    if (this.closed) this.#run(release);
+    else if (this.#releases) this.#releases.push(release);
+    else this.#releases = [release];
+  }
+
+  /** Subscribes to a source, which stays paused until `resume()` on the result. It closes with this outlet. */
+  attach<S>(source: Source<S>, handlers: Handlers<S>): Inlet<S> {
+    this.#inlets ??= new Set();
+    return new Inlet(this, this.#inlets, handlers, (inlet) => connect(source, inlet));
+  }
+
+  /** Subscribes to a source that runs whenever this outlet flows, so perhaps before this returns. */
+  listen<S>(source: Source<S>, handlers: Handlers<S>): Inlet<S> {
+    const inlet = this.attach(source, handlers);
+    inlet.resume();
+    return inlet;
+  }
+
+  /** For the sink: asks for values. */
+  resume(): void {
+    this.paused = false;
+    this.#advance();
+    this.#wake();
+  }
+
+  /** For the sink: stops delivery and releases everything upstream. */
+  cancel(): void {
+    if (this.finished) return;
+    this.#finish();
+    const backlog = this.#backlog;
+    this.#backlog = undefined;
+    if (backlog && !this.#reading) this.#run(() => backlog.return?.());
+    this.#close();
+  }
+
+  /** For the sink: waits for the inner work, here and upstream, that the values so far have caused. */
+  settled(): Promise<unknown> | undefined {
+    const upstream = [...(this.#inlets ?? [])].flatMap((inlet) => inlet.settled() ?? []);
+    if (upstream.length === 0) return this.#work?.settled();
+    return Promise.all(upstream).then(() => this.#work?.settled());
+  }
+
+  /** For the terminal: takes this subscription off its observable's list. */
+  leave(): void {
+    this.#origin.outlets?.delete(this);
+  }
+
+  #advance(): void {
+    if (this.#busy) return;
+    this.#busy = true;
+    while (this.#backlog !== undefined && !this.paused) {
+      this.#sendOne(this.#backlog);
+      const late = overdue();
+      if (++this.#sent > UNINTERRUPTED && late && this.#backlog !== undefined) {
+        giveWay(() => {
+          this.#busy = false;
+          this.#advance();
+          this.#wake();
+        });
+        return;
+      }
+    }
+    this.#busy = false;
+    if (this.closed) this.#announce();
+  }
+
+  #sendOne(backlog: Iterator<T>): void {
+    let step: IteratorResult<T>;
+    this.#reading = true;
+    try {
+      step = backlog.next();
+    } catch (error) {
+      this.#backlog = undefined;
+      this.#failure = { error };
+      this.#conclude(this.#failure);
+      return;
+    } finally {
+      this.#reading = false;
+    }
+    if (this.finished) this.#run(() => backlog.return?.());
+    else if (step.done) this.#backlog = undefined;
+    else if (!this.#sink.next(step.value)) this.paused = true;
+  }
+
+  #wake(): void {
+    if (!this.flowing) return;
+    try {
+      this.onResume?.();
+    } catch (error) {
+      this.fail(error);
+    }
+    const inlets = this.#inlets;
+    if (inlets === undefined) return;
+    for (const inlet of inlets) {
+      if (!this.flowing) return;
+      // The inlet that filled the sink goes to the back, so that an endless one can't starve the rest.
+      if (inlet.wake() && !this.flowing && inlets.size > 1 && inlets.delete(inlet)) inlets.add(inlet);
+    }
+  }
+
+  #conclude(failure: Failure | undefined): void {
+    if (this.closed) return;
+    this.#failure = failure;
+    this.#close();
+    if (!this.#busy) this.#announce();
+  }
+
+  #announce(): void {
+    if (this.finished || this.#backlog !== undefined) return;
+    this.#finish();
+    if (this.#failure) this.#sink.error(this.#failure.error);
+    else this.#sink.complete();
+  }
+
+  #finish(): void {
+    this.finished = true;
+    if (!this.#enlisted) this.leave();
+  }
+
+  #close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    for (const inlet of this.#inlets ?? []) inlet.cancel();
+    for (const release of this.#releases ?? []) this.#run(release);
+    this.#work?.abandon();
+    this.#releases = this.onResume = undefined;
+  }
+
+  #run(release: () => unknown): void {
+    try {
+      const result = release();
+      if (isPromiseLike(result)) this.terminal.cleanUp(result);
+    } catch (error) {
+      this.terminal.cleanUpFailed(error);
+    }
+  }
+}

@@ -1,0 +1,77 @@
+/** The key under which an observable keeps its `Origin`. */
+export const ORIGIN: unique symbol = Symbol("millrace.origin");
+
+/**
+ * Receives a source's values. No method may throw.
+ *
+ * A sink starts paused, and pauses again by answering `false`. It then owes its source a `resume()`.
+ * A source that can't pause goes on calling `next`, and an ending may arrive at any time.
+ */
+export interface Sink<T> {
+  /** The end of the chain that this sink belongs to. */
+  readonly terminal: Terminal;
+  /** Whether the terminal's work counts toward the `drain()` of the source that feeds this sink. */
+  readonly counted: boolean;
+  next(value: T): boolean;
+  error(error: unknown): void;
+  complete(): void;
+}
+
+/** A sink's hold on its source. */
+export interface Link {
+  /** Asks for values. They may arrive before this returns. */
+  resume(): void;
+  /** Stops delivery at once, and releases everything upstream. */
+  cancel(): void;
+  /** Waits for the inner work upstream that the values so far have caused. */
+  settled(): Promise<unknown> | undefined;
+}
+
+/** The end of a chain (a callback, an iterator or a connection), as the links above it see it. */
+export interface Terminal {
+  /** The public handle. */
+  readonly subscriber: Subscription;
+  /** Offers a new link. On `true`, the terminal calls `leave` once all of its own work is done. */
+  enlist(link: { leave(): void }): boolean;
+  /** Takes over a clean-up. A `blocked` one is queued behind a read that may never return. */
+  cleanUp(work: PromiseLike<unknown>, blocked?: boolean): void;
+  cleanUpFailed(error: unknown): void;
+  /** Waits for the work caused by the values sent so far. */
+  flushed(): Promise<unknown> | undefined;
+  /** Waits until the chain has ended and is cleaned up. Never rejects. */
+  finished(): Promise<void>;
+  cancel(): Promise<void>;
+}
+
+/** What a `Subscriber` offers, for the modules that it is built on. */
+export interface Subscription extends PromiseLike<void> {
+  readonly signal: AbortSignal;
+  cancel(): Promise<void>;
+}
+
+/** Whose work an action is. A scheduler may compare subjects, and use them as keys, but not look inside. */
+export type SchedulerSubject = object;
+
+/** One call of a subscriber's callback. */
+export interface ScheduledAction {
+  /** Makes the call. A promise means that it is still running. Actions from Millrace never fail. */
+  execute(): unknown;
+}
+
+/** Decides when subscribers' callbacks run. A source is paused while one of its actions waits. */
+export interface SchedulerLike {
+  /** Must execute `action` once, now or later. */
+  schedule(subject: SchedulerSubject, action: ScheduledAction): void;
+}
+
+/** Called with each value. If it returns a promise, the subscriber waits for that too. */
+export type SubscriberCallback<T> = (value: T) => unknown;
+
+/** What an observable hands down to those piped from it. */
+export interface Traits {
+  /** Whether it is a `Stream`, or piped from one. */
+  readonly hot?: boolean;
+  readonly scheduler?: SchedulerLike | undefined;
+  /** Wraps the callback of each subscriber. */
+  readonly wrap?: <T>(callback: SubscriberCallback<T>, subscriber: Subscription) => SubscriberCallback<T>;
+}

@@ -1,0 +1,10 @@
+export { count } from "./count.js";
+export { filter } from "./filter.js";
+export { finalize } from "./finalize.js";
+export { first } from "./first.js";
+export { map } from "./map.js";
+export { reduce } from "./reduce.js";
+export { startWith } from "./start-with.js";
+export { take } from "./take.js";
+export { type TapObserver, tap } from "./tap.js";
+export { type HoldOptions, toArray } from "./to-array.js";
