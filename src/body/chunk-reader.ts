@@ -1,4 +1,7 @@
+import type { Handlers } from "../core/inlet.js";
 import { type OperatorFunction, operate } from "../core/operate.js";
+import type { Outlet } from "../core/outlet.js";
+import { ORIGIN } from "../core/protocol.js";
 
 /** A piece of a body: raw bytes, or text that is already decoded. */
 export type Chunk = ArrayBufferView | ArrayBuffer | string;
@@ -13,32 +16,53 @@ export interface ChunkReader<T> {
   end(): Iterable<T>;
 }
 
-/** Makes an operator that gives the values of a reader, one for each subscription, as they are asked for. */
+/** Makes an operator that gives the values of a reader, which is made anew for each subscription. */
 export function readChunks<T>(makeReader: () => ChunkReader<T>): OperatorFunction<Chunk, T> {
-  return operate((out) => {
-    const reader = makeReader();
-    let sending = false;
-    let ended = false;
+  return (source) => {
+    const send = source[ORIGIN].traits.hot ? sendAtOnce : sendOnDemand;
+    return operate<Chunk, T>((out) => send(out, makeReader()))(source);
+  };
+}
 
-    function* send(values: Iterable<T>): Generator<T> {
-      yield* values;
-      if (ended) yield* reader.end();
-      sending = false;
+/** A `Stream` runs its operators before `push` returns, and its `drain()` would miss values held here. */
+function sendAtOnce<T>(out: Outlet<T>, reader: ChunkReader<T>): Handlers<Chunk> {
+  const send = (values: Iterable<T>): void => {
+    for (const value of values) {
+      out.emit(value);
+      if (out.closed) return;
     }
+  };
+  return {
+    next: (chunk) => send(reader.read(chunk)),
+    complete(): void {
+      send(reader.end());
+      out.end();
+    },
+  };
+}
 
-    return {
-      next(chunk): void {
-        out.spill();
-        if (out.closed) return;
-        sending = true;
-        out.emitAll(send(reader.read(chunk)));
-      },
-      complete(): void {
-        ended = true;
-        // A second `emitAll` would force out the rest of the last chunk, paused or not.
-        if (!sending) out.emitAll(reader.end());
-        out.end();
-      },
-    };
-  });
+function sendOnDemand<T>(out: Outlet<T>, reader: ChunkReader<T>): Handlers<Chunk> {
+  let sending = false;
+  let ended = false;
+
+  function* send(values: Iterable<T>): Generator<T> {
+    yield* values;
+    if (ended) yield* reader.end();
+    sending = false;
+  }
+
+  return {
+    next(chunk): void {
+      out.spill();
+      if (out.closed) return;
+      sending = true;
+      out.emitAll(send(reader.read(chunk)));
+    },
+    complete(): void {
+      ended = true;
+      // A second `emitAll` would force out the rest of the last chunk, paused or not.
+      if (!sending) out.emitAll(reader.end());
+      out.end();
+    },
+  };
 }

@@ -4,7 +4,7 @@ import type { DecodeTextOptions } from "./decode-text.js";
 import { LineEnds } from "./line-ends.js";
 import { encodingOption, TextReader } from "./text-reader.js";
 
-/** The options of `splitLines` and `parseNdjson`. */
+/** The options of `parseNdjson`, which `splitLines` has too. */
 export interface LineOptions extends DecodeTextOptions {
   /** The longest line, in bytes of UTF-8 and without its ending. Default 16 MiB; `Infinity` lifts it. */
   readonly maxLineBytes?: number | undefined;
