@@ -1,3 +1,4 @@
+import { byteLength } from "../core/bytes.js";
 import { limitError, MAX_READ_BYTES, sizeOption } from "../core/limits.js";
 import type { Chunk, ChunkReader } from "./chunk-reader.js";
 import type { DecodeTextOptions } from "./decode-text.js";
@@ -12,16 +13,6 @@ export interface LineOptions extends DecodeTextOptions {
 
 /** Small parts of a line are joined this many at a time, as each costs far more memory than its text. */
 const PARTS_PER_BLOCK = 1024;
-
-function utf8Length(text: string): number {
-  let bytes = text.length;
-  for (let at = 0; at < text.length; at++) {
-    const unit = text.charCodeAt(at);
-    // Each half of a surrogate pair is two of its four bytes.
-    if (unit >= 0x80) bytes += unit < 0x800 || (unit & 0xf800) === 0xd800 ? 1 : 2;
-  }
-  return bytes;
-}
 
 /** Checks the options at once, and gives a maker of readers. */
 export function lineReaders(options: LineOptions): () => LineReader {
@@ -69,7 +60,7 @@ export class LineReader implements ChunkReader<string> {
   }
 
   #hold(part: string): void {
-    this.#heldBytes += utf8Length(part);
+    this.#heldBytes += byteLength(part);
     if (this.#heldBytes > this.#maxLineBytes) {
       const line = this.line + 1;
       throw limitError(`Line ${line} is longer than ${this.#maxLineBytes} bytes`, "maxLineBytes", { line });

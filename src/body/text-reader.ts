@@ -1,3 +1,4 @@
+import { isBinary, viewOf } from "../core/bytes.js";
 import { invalid, MillraceError } from "../core/errors.js";
 import type { Chunk, ChunkReader } from "./chunk-reader.js";
 import { LineEnds } from "./line-ends.js";
@@ -26,8 +27,7 @@ export function encodingOption(value: string | undefined): string | undefined {
 }
 
 function bytesOf(chunk: unknown): Uint8Array {
-  if (ArrayBuffer.isView(chunk)) return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
-  if (chunk instanceof ArrayBuffer) return new Uint8Array(chunk);
+  if (isBinary(chunk)) return viewOf(chunk);
   const hint = typeof chunk === "number" ? " (for one Uint8Array, write of(bytes), not from(bytes))" : "";
   throw invalid("A body's chunk", `bytes or a string${hint}`, chunk);
 }
