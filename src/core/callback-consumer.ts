@@ -1,4 +1,4 @@
-import { Consumer } from "./consumer.js";
+import { Consumer, signalOption } from "./consumer.js";
 import { isAbort, requireFunction } from "./errors.js";
 import { CONCURRENCY, MAX_QUEUED, queueFull, sizeOption } from "./limits.js";
 import type { Source } from "./outlet.js";
@@ -30,7 +30,6 @@ export class CallbackConsumer<T> extends Consumer<T> {
   readonly #scheduler: SchedulerLike | undefined;
   readonly #concurrency: number;
   readonly #pauseAt: number;
-  readonly #maxQueued: number;
   readonly #signal: AbortSignal | undefined;
   readonly #queue = new Queue<ScheduledAction>();
   readonly #work = new Work();
@@ -52,9 +51,9 @@ export class CallbackConsumer<T> extends Consumer<T> {
     this.#scheduler = scheduler;
     this.#concurrency = sizeOption("concurrency", options.concurrency, buffers ? Infinity : CONCURRENCY);
     this.#pauseAt = buffers ? 1 : scheduler ? Infinity : this.#concurrency;
-    this.#maxQueued = sizeOption("maxQueued", options.maxQueued, MAX_QUEUED);
+    this.maxQueued = sizeOption("maxQueued", options.maxQueued, MAX_QUEUED);
     this.#callback = wrap ? wrap(callback, this.subscriber) : callback;
-    this.#signal = options.signal;
+    this.#signal = signalOption(options.signal);
     this.#signal?.addEventListener("abort", this);
     this.#calling = true;
     this.open(source);
@@ -70,6 +69,7 @@ export class CallbackConsumer<T> extends Consumer<T> {
   }
 
   next(value: T): boolean {
+    if (this.stopped) return false;
     if (this.#calling || this.#waiting > 0 || this.#scheduler || this.#running >= this.#concurrency) {
       this.#enqueue(value);
     } else {
@@ -92,7 +92,11 @@ export class CallbackConsumer<T> extends Consumer<T> {
   }
 
   override flushed(): Promise<unknown> | undefined {
-    const own = (): Promise<unknown> | undefined => (this.#ended ? this.finished() : this.#work.settled());
+    const own = (): Promise<unknown> | undefined => {
+      if (this.#ended) return this.finished();
+      const callbacks = this.#work.settled();
+      return callbacks ? callbacks.then(() => this.cleanedUp()) : this.cleanedUp();
+    };
     return this.link?.settled()?.then(own) ?? own();
   }
 
@@ -122,8 +126,8 @@ export class CallbackConsumer<T> extends Consumer<T> {
   }
 
   #enqueue(value: T): void {
-    if (this.#waiting >= this.#maxQueued) {
-      this.#fail(queueFull(this.#maxQueued));
+    if (this.#waiting >= this.maxQueued) {
+      this.#fail(queueFull(this.maxQueued));
       // The running callbacks are the ones that fell behind, and may never return.
       this.finish(false);
       return;

@@ -1,14 +1,22 @@
-import { type Failure, isAbort } from "./errors.js";
+import { type Failure, invalid, isAbort } from "./errors.js";
+import { MAX_QUEUED } from "./limits.js";
 import { connect, type Source } from "./outlet.js";
 import { type Deferred, deferred } from "./promises.js";
 import { type Link, ORIGIN, type Sink, type Terminal } from "./protocol.js";
 import { type Handle, Subscriber } from "./subscriber.js";
 import { Work } from "./work.js";
 
+/** Reads the option `signal`. */
+export function signalOption(signal: AbortSignal | undefined): AbortSignal | undefined {
+  if (signal == null || typeof signal.addEventListener === "function") return signal;
+  throw invalid("signal", "an AbortSignal", signal);
+}
+
 /** The end of a chain. It owns the subscription's clean-up and outcome; subclasses deliver the values. */
 export abstract class Consumer<T> implements Sink<T>, Terminal, Handle {
   readonly terminal: Terminal = this;
   readonly counted: boolean = true;
+  maxQueued: number = MAX_QUEUED;
   protected link: Link | undefined;
   protected failure: Failure | undefined;
   /** The subscription was stopped from this end. */
@@ -29,6 +37,7 @@ export abstract class Consumer<T> implements Sink<T>, Terminal, Handle {
   #cancelFailure: Failure | undefined;
   #collecting = false;
 
+  /** Must ignore a value once `stopped`: a listener on `signal` can push before the source is released. */
   abstract next(value: T): boolean;
   abstract error(error: unknown): void;
   abstract complete(): void;
@@ -108,6 +117,8 @@ export abstract class Consumer<T> implements Sink<T>, Terminal, Handle {
   protected report(error: unknown): void {
     if (this.done) void Promise.reject(error);
     else {
+      // The chain may be halfway through its releases, and the rest must be waited for too.
+      this.cleanUp(Promise.resolve());
       this.link?.cancel();
       this.failure ??= { error };
       this.error(error);
@@ -143,8 +154,13 @@ export abstract class Consumer<T> implements Sink<T>, Terminal, Handle {
   /** Called once, when everything is done. */
   protected concluded(): void {}
 
+  /** Waits for the clean-ups and adopted promises so far, except those behind a read. */
+  protected cleanedUp(): Promise<unknown> | undefined {
+    return this.#cleanUps?.settled();
+  }
+
   #pending(patient: boolean): Promise<unknown> | undefined {
-    return this.#cleanUps?.settled() ?? (patient ? this.#blocked?.settled() : undefined);
+    return this.cleanedUp() ?? (patient ? this.#blocked?.settled() : undefined);
   }
 
   async #collect(): Promise<void> {

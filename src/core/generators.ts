@@ -1,9 +1,11 @@
-import { invalid } from "./errors.js";
+import { type Failure, invalid } from "./errors.js";
 import { Inbox } from "./inbox.js";
-import { MAX_QUEUED, queueFull } from "./limits.js";
-import type { Outlet, Source } from "./outlet.js";
+import { queueFull } from "./limits.js";
+import { connect, type Outlet, type Source } from "./outlet.js";
+import { isPromiseLike, noop } from "./promises.js";
 import { ORIGIN } from "./protocol.js";
 import { pull } from "./pull.js";
+import { Queue } from "./queue.js";
 import { Subscriber } from "./subscriber.js";
 import type { Ticket } from "./work.js";
 
@@ -31,7 +33,8 @@ export function generate<T>(out: Outlet<T>, body: GeneratorBody<T>, around?: Ste
         },
         result: () => terminal.finished(),
         drain: () => terminal.finished(),
-        cancel: () => terminal.cancel(),
+        // It doesn't wait for the clean-up, or a generator that awaits it would be waiting for itself.
+        cancel: async () => void terminal.cancel(),
         cleanUp: (work) => terminal.cleanUp(work),
       }),
     );
@@ -53,13 +56,23 @@ export function generate<T>(out: Outlet<T>, body: GeneratorBody<T>, around?: Ste
 
 /**
  * Feeds `out` from a generator that reads `source`. What the generator subscribes to `source` during a step
- * (up to its next `await`) becomes part of this chain: it closes with it, and counts toward `drain()`. On a
- * `Stream` the subscription is made in advance, so that nothing pushed before the generator starts is lost.
+ * (up to its next `await`) becomes part of this chain: it closes with it, and counts toward `drain()`. A source
+ * that can't pause is subscribed to in advance, so that nothing pushed before the generator starts is lost.
  */
 export function generateFrom<S, T>(source: Source<S>, out: Outlet<T>, body: GeneratorBody<T>): void {
   const origin = source[ORIGIN];
   const branches = new Set<Branch<S>>();
-  let early = origin.traits.hot ? branch(source, out, branches) : undefined;
+  let early = origin.traits.hot || origin.traits.live ? branch(source, out, branches) : undefined;
+  let untouched = !early;
+  if (!early) {
+    // A stand-in on the source's list, which its `drain()` and `cancel()` find for as long as this chain lasts.
+    origin.outlets ??= new Set();
+    out.attach({ [ORIGIN]: { produce: noop, traits: {}, outlets: origin.outlets } }, { next: noop });
+  }
+  const giveUp = (): void => {
+    early?.close();
+    early = undefined;
+  };
 
   const divert = (): Source<S> => {
     origin.divert = undefined;
@@ -69,19 +82,36 @@ export function generateFrom<S, T>(source: Source<S>, out: Outlet<T>, body: Gene
     return inbox;
   };
   generate(out, body, (step) => {
+    untouched = false;
     const outer = origin.divert;
     origin.divert = divert;
     try {
-      return step();
+      const result = step();
+      if (early && isPromiseLike(result)) unlessYielded(result, giveUp);
+      return result;
     } finally {
       origin.divert = outer;
-      early?.close();
-      early = undefined;
     }
   });
   out.onRelease(() => {
     for (const each of branches) each.close();
+    if (!untouched) return;
+    // The generator never ran, yet the source may hold something already, such as a `ReadableStream`.
+    const { terminal } = out;
+    connect(source, { terminal, counted: false, next: () => false, error: noop, complete: noop }).cancel();
   });
+}
+
+/**
+ * Calls `onWait` unless the step ran straight to a `yield`, which settles it in one microtask. A generator that
+ * awaits may subscribe where we can't see it, and values kept for it would never be read.
+ */
+function unlessYielded(step: PromiseLike<unknown>, onWait: () => void): void {
+  let yielded = false;
+  step.then(() => {
+    yielded = true;
+  }, noop);
+  queueMicrotask(() => queueMicrotask(() => yielded || onWait()));
 }
 
 interface Branch<T> {
@@ -90,39 +120,40 @@ interface Branch<T> {
 }
 
 function branch<T>(source: Source<T>, out: Outlet<unknown>, branches: Set<Branch<T>>): Branch<T> {
-  // Open from the arrival of a value until the generator has dealt with all and asks for another.
-  let ticket: Ticket | undefined;
-  const idle = (): void => {
-    ticket?.end();
-    ticket = undefined;
+  // Each is open from the arrival of a value until the generator asks for the one after it.
+  const tickets = new Queue<Ticket>();
+  const keepTickets = (count: number): void => {
+    while (tickets.size > count) tickets.shift().end();
+  };
+  const end = (failure?: Failure): void => {
+    tickets.push(out.work.begin());
+    inbox.end(failure);
   };
   const close = (): void => {
     branches.delete(self);
     inlet.cancel();
     inbox.clear();
     inbox.end();
-    idle();
+    keepTickets(0);
   };
   const inbox = new Inbox<T>({
     onDemand(): void {
-      idle();
+      keepTickets(0);
       inlet.resume();
     },
+    onTake: (): void => keepTickets(inbox.size + (inbox.ended ? 2 : 1)),
     onDeserted: close,
   });
   const inlet = out.attach(source, {
     next(value): void {
       inbox.push(value);
-      if (inbox.size > MAX_QUEUED) throw queueFull(MAX_QUEUED);
+      if (inbox.size > out.terminal.maxQueued) throw queueFull(out.terminal.maxQueued);
       if (inbox.wanted) return;
-      ticket ??= out.work.begin();
+      tickets.push(out.work.begin());
       inlet.pause();
     },
-    complete(): void {
-      ticket ??= out.work.begin();
-      inbox.end();
-    },
-    error: (error) => inbox.end({ error }),
+    complete: () => end(),
+    error: (error) => end({ error }),
   });
   const self: Branch<T> = { inbox, close };
   branches.add(self);

@@ -7,6 +7,8 @@ import { Queue } from "./queue.js";
 export interface InboxOwner<T> {
   /** Every subscriber is ready and nothing waits, so reading may go on. */
   onDemand?(): void;
+  /** Every subscriber was ready, so a value has just left the queue for them. */
+  onTake?(): void;
   /** The last subscriber has left before the end. */
   onDeserted?(): void;
   /** A value's share of `weight`. */
@@ -95,6 +97,7 @@ export class Inbox<T> implements Source<T> {
     while (this.#values.size > 0 && this.#ready()) {
       const value = this.#values.shift();
       this.weight -= this.#owner.weigh?.(value) ?? 0;
+      this.#owner.onTake?.();
       for (const reader of this.#readers) reader.emit(value);
     }
     this.#delivering = false;

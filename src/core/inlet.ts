@@ -16,6 +16,7 @@ interface Owner {
   readonly counted: boolean;
   readonly closed: boolean;
   readonly flowing: boolean;
+  refused: boolean;
   end(): void;
   fail(error: unknown): void;
 }
@@ -102,7 +103,7 @@ export class Inlet<T> implements Sink<T> {
       out.fail(error);
     }
     if (out.flowing && !this.#held) return true;
-    this.#stopped = true;
+    this.#stopped = out.refused = true;
     return false;
   }
 

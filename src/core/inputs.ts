@@ -1,11 +1,12 @@
 import { invalid } from "./errors.js";
 import { Inbox } from "./inbox.js";
-import { MAX_QUEUED, queueFull } from "./limits.js";
+import { queueFull } from "./limits.js";
 import type { Producer } from "./outlet.js";
 import { isPromiseLike, noop } from "./promises.js";
+import type { Traits } from "./protocol.js";
 import { pull } from "./pull.js";
 
-/** A web `ReadableStream`, whether or not the types in use make it async iterable. */
+/** A web `ReadableStream` from any set of types. Inferring `T` from it would add the last read's `undefined`. */
 export interface ReadableStreamLike<T> {
   getReader(): {
     read(): Promise<{ done: false; value: T } | { done: true; value?: unknown }>;
@@ -23,7 +24,13 @@ export interface Subscribable<T> {
 
 /** Anything that can be a source. */
 export type ObservableInput<T> =
-  AsyncIterable<T> | Iterable<T> | PromiseLike<T> | ArrayLike<T> | ReadableStreamLike<T> | Subscribable<T>;
+  | AsyncIterable<T>
+  | Iterable<T>
+  | PromiseLike<T>
+  | ArrayLike<T>
+  | ReadableStream<T>
+  | ReadableStreamLike<NoInfer<T>>
+  | Subscribable<T>;
 
 interface NodeReadable<T> extends AsyncIterable<T> {
   on(event: "error", listener: () => void): unknown;
@@ -32,6 +39,11 @@ interface NodeReadable<T> extends AsyncIterable<T> {
 
 function has(input: unknown, method: PropertyKey): boolean {
   return typeof (input as Record<PropertyKey, unknown> | undefined)?.[method] === "function";
+}
+
+/** The traits of a source that is not one of our observables. */
+export function traitsOf(input: unknown): Traits | undefined {
+  return has(input, "subscribe") && !has(input, Symbol.asyncIterator) ? { live: true } : undefined;
 }
 
 /** The producer for a source that is not one of our observables. */
@@ -99,9 +111,9 @@ function fromSubscribable<T>(source: Subscribable<T>): Producer<T> {
       next(value: T): void {
         if (out.closed) return;
         inbox.push(value);
-        if (inbox.size <= MAX_QUEUED) return;
+        if (inbox.size <= out.terminal.maxQueued) return;
         inbox.clear();
-        out.fail(queueFull(MAX_QUEUED));
+        out.fail(queueFull(out.terminal.maxQueued));
       },
       error: (error: unknown): void => inbox.end({ error }),
       complete: (): void => inbox.end(),

@@ -1,5 +1,5 @@
 import type { IterateOptions } from "./callback-consumer.js";
-import { Consumer } from "./consumer.js";
+import { Consumer, signalOption } from "./consumer.js";
 import { MAX_QUEUED, queueFull, sizeOption } from "./limits.js";
 import type { Source } from "./outlet.js";
 import { type Deferred, deferred } from "./promises.js";
@@ -15,14 +15,13 @@ export interface ObservableIterator<T> extends AsyncIterableIterator<T>, AsyncDi
 class IteratorConsumer<T> extends Consumer<T> {
   readonly #values = new Queue<T>();
   readonly #readers = new Queue<Deferred<IteratorResult<T>>>();
-  readonly #maxQueued: number;
   readonly #signal: AbortSignal | undefined;
   #ended = false;
 
   constructor(source: Source<T>, { signal, maxQueued }: IterateOptions) {
     super();
-    this.#maxQueued = sizeOption("maxQueued", maxQueued, MAX_QUEUED);
-    this.#signal = signal;
+    this.maxQueued = sizeOption("maxQueued", maxQueued, MAX_QUEUED);
+    this.#signal = signalOption(signal);
     signal?.addEventListener("abort", this);
     this.open(source);
     if (signal?.aborted) this.handleEvent();
@@ -57,10 +56,11 @@ class IteratorConsumer<T> extends Consumer<T> {
   }
 
   next(value: T): boolean {
+    if (this.stopped) return false;
     if (this.#readers.size > 0) this.#readers.shift().resolve({ done: false, value });
-    else if (this.#values.size < this.#maxQueued) this.#values.push(value);
+    else if (this.#values.size < this.maxQueued) this.#values.push(value);
     else {
-      this.failure ??= { error: queueFull(this.#maxQueued) };
+      this.failure ??= { error: queueFull(this.maxQueued) };
       this.handleEvent();
     }
     return this.#readers.size > 0;

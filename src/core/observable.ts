@@ -1,7 +1,7 @@
 import { CallbackConsumer, type IterateOptions, type SubscribeOptions } from "./callback-consumer.js";
 import { MillraceError, requireFunction } from "./errors.js";
 import { generate, generateFrom } from "./generators.js";
-import { type ObservableInput, producerOf } from "./inputs.js";
+import { type ObservableInput, producerOf, traitsOf } from "./inputs.js";
 import { iterate, type ObservableIterator } from "./iterator-consumer.js";
 import type { Origin, Outlet, Producer, Source } from "./outlet.js";
 import { Pipeable } from "./pipeable.js";
@@ -93,6 +93,11 @@ export class AsyncObservable<T> extends Pipeable implements AsyncIterable<T>, So
   async drain(): Promise<void> {
     const { hot } = this[ORIGIN].traits;
     const terminals = this.#terminals((out) => out.watched);
+    if (!hot) {
+      // A tied generator further down subscribes when its chain starts, a microtask after `subscribe()`.
+      await undefined;
+      for (const terminal of this.#terminals((out) => out.watched)) terminals.push(terminal);
+    }
     await Promise.all(terminals.map((terminal) => (hot ? terminal.flushed() : terminal.finished())));
     if (!hot) await this.runFinalizers();
   }
@@ -202,7 +207,8 @@ export function relay<T>(source: Source<T>, out: Outlet<T>): void {
  * or RxJS or native observable. One of ours is returned as it is.
  */
 export function from<T>(input: ObservableInput<T>): AsyncObservable<T> {
-  return input instanceof AsyncObservable ? input : create(producerOf(input));
+  if (input instanceof AsyncObservable) return input;
+  return wire(new AsyncObservable<T>(), producerOf(input), traitsOf(input));
 }
 
 /** An observable of the arguments. */

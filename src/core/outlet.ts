@@ -40,6 +40,8 @@ export class Outlet<T> implements Link {
   closed = false;
   /** The sink will hear nothing more. */
   finished = false;
+  /** Set by an inlet that has paused its source. */
+  refused = false;
   /** Called each time that the sink asks for values, before the inlets resume. */
   onResume: (() => void) | undefined;
 
@@ -49,6 +51,8 @@ export class Outlet<T> implements Link {
   #inlets: Set<Inlet<never>> | undefined;
   #releases: (() => unknown)[] | undefined;
   #backlog: Iterator<T> | undefined;
+  /** What was emitted from inside the backlog's own iterator, and so follows it. */
+  #behind: Iterator<T>[] | undefined;
   #failure: Failure | undefined;
   #work: Work | undefined;
   /** Set while wiring, while giving way, and while the backlog is being read or sent. */
@@ -91,15 +95,25 @@ export class Outlet<T> implements Link {
   /** Sends a value now, paused or not. What `emitAll` still holds goes first. */
   emit(value: T): void {
     if (this.#backlog !== undefined) this.spill();
-    if (!this.closed && !this.#sink.next(value)) this.paused = true;
+    if (this.#reading) this.emitAll([value]);
+    else if (!this.closed && !this.#sink.next(value)) this.paused = true;
   }
 
   /** Sends values as the sink asks for them, with the inlets paused meanwhile. An ending waits behind them. */
   emitAll(values: Iterable<T>): void {
     this.spill();
     if (this.closed) return;
-    this.#backlog = values[Symbol.iterator]();
+    const iterator = values[Symbol.iterator]();
+    if (this.#reading) {
+      this.#behind ??= [];
+      this.#behind.push(iterator);
+      return;
+    }
+    this.#backlog = iterator;
+    this.refused = false;
     this.#advance();
+    // The backlog alone paused that inlet, so no resume will come from the sink.
+    if (this.refused && this.flowing) queueMicrotask(() => this.#wake());
   }
 
   /** Sends all that `emitAll` holds. A source that can't pause fills the terminal's queue, not an operator's. */
@@ -147,8 +161,10 @@ export class Outlet<T> implements Link {
     if (this.finished) return;
     this.#finish();
     const backlog = this.#backlog;
-    this.#backlog = undefined;
-    if (backlog && !this.#reading) this.#run(() => backlog.return?.());
+    this.#backlog = this.#behind = undefined;
+    // An iterator can't be returned from inside itself. That follows its step, and the terminal must wait.
+    if (this.#reading) this.terminal.cleanUp(Promise.resolve());
+    else if (backlog) this.#run(() => backlog.return?.());
     this.#close();
   }
 
@@ -184,21 +200,23 @@ export class Outlet<T> implements Link {
   }
 
   #sendOne(backlog: Iterator<T>): void {
-    let step: IteratorResult<T>;
+    let done: boolean | undefined;
+    let value: T;
     this.#reading = true;
     try {
-      step = backlog.next();
+      ({ done, value } = backlog.next());
     } catch (error) {
-      this.#backlog = undefined;
-      this.#failure = { error };
-      this.#conclude(this.#failure);
-      return;
-    } finally {
       this.#reading = false;
+      this.#backlog = this.#behind = undefined;
+      this.#failure = { error };
+      if (this.finished) this.terminal.cleanUpFailed(error);
+      else this.#conclude(this.#failure);
+      return;
     }
-    if (this.finished) this.#run(() => backlog.return?.());
-    else if (step.done) this.#backlog = undefined;
-    else if (!this.#sink.next(step.value)) this.paused = true;
+    this.#reading = false;
+    if (done) this.#backlog = this.#behind?.shift();
+    else if (this.finished) this.#run(() => backlog.return?.());
+    else if (!this.#sink.next(value)) this.paused = true;
   }
 
   #wake(): void {
@@ -250,7 +268,9 @@ export class Outlet<T> implements Link {
       const result = release();
       if (isPromiseLike(result)) this.terminal.cleanUp(result);
     } catch (error) {
-      this.terminal.cleanUpFailed(error);
+      // The failure that caused this clean-up is still on its way down, and must arrive first.
+      if (this.#failure) this.terminal.cleanUp(Promise.reject(error));
+      else this.terminal.cleanUpFailed(error);
     }
   }
 }

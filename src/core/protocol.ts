@@ -31,6 +31,8 @@ export interface Link {
 export interface Terminal {
   /** The public handle. */
   readonly subscriber: Subscription;
+  /** How many values from a source that can't pause may wait in any one queue of this chain. */
+  readonly maxQueued: number;
   /** Offers a new link. On `true`, the terminal calls `leave` once all of its own work is done. */
   enlist(link: { leave(): void }): boolean;
   /** Takes over a clean-up. A `blocked` one is queued behind a read that may never return. */
@@ -71,6 +73,8 @@ export type SubscriberCallback<T> = (value: T) => unknown;
 export interface Traits {
   /** Whether it is a `Stream`, or piped from one. */
   readonly hot?: boolean;
+  /** Whether, though not `hot`, it has a source that can't pause, so that subscribing late loses values. */
+  readonly live?: boolean;
   readonly scheduler?: SchedulerLike | undefined;
   /** Wraps the callback of each subscriber. */
   readonly wrap?: <T>(callback: SubscriberCallback<T>, subscriber: Subscription) => SubscriberCallback<T>;

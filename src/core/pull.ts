@@ -1,3 +1,4 @@
+import { invalid } from "./errors.js";
 import type { Outlet } from "./outlet.js";
 import { giveWay, overdue } from "./turns.js";
 
@@ -13,48 +14,50 @@ export interface Reader<T> {
  * read, which it doesn't on a generator.
  */
 export function pull<T>(out: Outlet<T>, reader: Reader<T>, interrupts: boolean): void {
-  let read: Promise<void> | undefined;
-  let waiting = false;
+  let running: Promise<void> | undefined;
   let busy = false;
+  let waiting = false;
   let exhausted = false;
+  /** `reader.next()` is on the stack, where a generator can't be returned. */
+  let inside = false;
 
-  const ask = (): void => {
-    if (busy || !out.flowing) return;
-    busy = waiting = true;
-    read = undefined;
+  // An `await` loop, because `then` would make one more promise for each value.
+  const run = async (): Promise<void> => {
     try {
-      read = Promise.resolve(reader.next()).then(onStep, onError);
+      while (out.flowing) {
+        waiting = inside = true;
+        const read = reader.next();
+        inside = false;
+        const step = await read;
+        waiting = false;
+        if (typeof step !== "object" || step === null)
+          throw invalid("An iterator's result", "an object", step);
+        if (step.done) {
+          exhausted = true;
+          return out.end();
+        }
+        out.emit(step.value as T);
+        if (overdue()) return giveWay(again);
+      }
+      busy = false;
     } catch (error) {
-      onError(error);
+      exhausted = true;
+      if (out.closed) out.terminal.cleanUpFailed(error);
+      else out.fail(error);
     }
   };
   const again = (): void => {
-    busy = false;
-    ask();
+    running = run();
   };
-  const onStep = (step: { done?: boolean; value?: unknown }): void => {
-    waiting = false;
-    if (typeof step !== "object" || step === null)
-      onError(new TypeError("An iterator gave no result object."));
-    else if (step.done) {
-      exhausted = true;
-      out.end();
-    } else {
-      out.emit(step.value as T);
-      if (overdue()) giveWay(again);
-      else again();
-    }
-  };
-  const onError = (error: unknown): void => {
-    waiting = false;
-    exhausted = true;
-    if (out.closed) out.terminal.cleanUpFailed(error);
-    else out.fail(error);
-  };
+  const release = (): Promise<unknown> => Promise.all([reader.return?.(), waiting && running]);
 
-  out.onResume = ask;
+  out.onResume = (): void => {
+    if (busy) return;
+    busy = true;
+    again();
+  };
   out.onRelease(() => {
     if (exhausted) return;
-    out.terminal.cleanUp(Promise.all([reader.return?.(), waiting && read]), waiting && !interrupts);
+    out.terminal.cleanUp(inside ? Promise.resolve().then(release) : release(), waiting && !interrupts);
   });
 }
