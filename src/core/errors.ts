@@ -15,7 +15,12 @@ export type ErrorCode =
   | "CONNECTION_FAILED"
   | "CONNECTION_LOST"
   | "RECONNECT_REQUESTED"
-  | "GAP";
+  | "SOCKET_CLOSED"
+  | "GAP"
+  | "TOPIC_ENDED"
+  | "HUB_CLOSED"
+  | "STORE_UNAVAILABLE"
+  | "MISSING_PEER";
 
 /** What an error can say beyond its code and message. */
 export interface ErrorDetails {
@@ -26,6 +31,10 @@ export interface ErrorDetails {
   readonly option?: string;
   /** The line of input at fault, counted from 1. */
   readonly line?: number;
+  /** The code with which a WebSocket closed. */
+  readonly closeCode?: number;
+  /** The reason with which a WebSocket closed. */
+  readonly reason?: string;
 }
 
 /** Every error that Millrace itself raises. Errors from your own code pass through unchanged. */
@@ -36,6 +45,8 @@ export class MillraceError extends Error implements ErrorDetails {
   declare readonly status?: number;
   declare readonly option?: string;
   declare readonly line?: number;
+  declare readonly closeCode?: number;
+  declare readonly reason?: string;
 
   constructor(code: ErrorCode, message: string, { cause, ...details }: ErrorDetails = {}) {
     super(message, cause === undefined ? undefined : { cause });

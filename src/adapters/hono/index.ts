@@ -1,0 +1,3 @@
+export { type EventsOptions, events } from "./events.js";
+export { lastEventId } from "./last-event-id.js";
+export { type EventStream, sse } from "./sse.js";

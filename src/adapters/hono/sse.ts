@@ -1,0 +1,75 @@
+import type { Context, TypedResponse } from "hono";
+import type { ContentfulStatusCode } from "hono/utils/http-status";
+import type { JSONParsed } from "hono/utils/types";
+import { BodyStream } from "../../body/body-stream.js";
+import { CONNECTION_HEADERS, streamingInit } from "../../body/headers.js";
+import type { Connection } from "../../core/connection.js";
+import type { HubEvent, HubMessage } from "../../core/hub-event.js";
+import type { ObservableInput } from "../../core/inputs.js";
+import { outgoing } from "../../core/observable.js";
+import { EVENT_STREAM, type EventSourceResponseInit } from "../../sse/event-source-response.js";
+import { EventWriter } from "../../sse/event-writer.js";
+import { nodeBindings, WATCHER } from "../node/bindings.js";
+import { onceClosed } from "../node/response-wire.js";
+import { allowDirectWrites } from "./direct-writes.js";
+
+type Json<T> = unknown extends T ? unknown : JSONParsed<T>;
+
+/** What a client gets as `data` for a value of type `T`. */
+type Arriving<T> =
+  T extends HubMessage<infer Data> ? Json<Data> : T extends HubEvent<unknown> ? never : Json<T>;
+
+/** A response whose events' `data` is of type `Data`, for `events(hc<App>(url).route)`. */
+export type EventStream<Data> = Response & TypedResponse<{ data: Data }, 200, "sse">;
+
+/**
+ * As `new EventSourceResponse(source, init)`, and it also keeps the headers and cookies set on `c`, releases the
+ * source at once on HEAD or a later throw, gives `hc` the event type, and on Node writes straight to the socket.
+ */
+export function sse<T>(
+  c: Context,
+  source: ObservableInput<T>,
+  init: EventSourceResponseInit<T> & { readonly sse: { readonly getData: object } },
+): EventStream<string>;
+export function sse<T>(
+  c: Context,
+  source: ObservableInput<T>,
+  init?: EventSourceResponseInit<T>,
+): EventStream<Arriving<T>>;
+export function sse<T>(
+  c: Context,
+  source: ObservableInput<T>,
+  init: EventSourceResponseInit<T> = {},
+): Response {
+  const writer = new EventWriter(init.sse ?? {});
+  const body = new BodyStream(writer);
+  const { status, headers } = streamingInit(init, EVENT_STREAM);
+  const response = c.newResponse(body.stream, { status: status as ContentfulStatusCode, headers });
+  for (const name of ["content-length", ...CONNECTION_HEADERS]) response.headers.delete(name);
+  writer.open(outgoing(source));
+  const node = nodeBindings(c.env);
+  writer.watch(node[WATCHER]);
+  if (c.req.method === "HEAD") writer.left();
+  else if (node.outgoing) {
+    onceClosed(node.outgoing, writer.left.bind(writer));
+    // Under our own `serve`, the server takes the writer itself.
+    if (!node[WATCHER]) allowDirectWrites(c, body, node.outgoing);
+  } else releaseOnError(c, writer);
+  return response;
+}
+
+/** Hono records a throw in `c.error`, and drops the response without cancelling its body. */
+export function releaseOnError(c: Context, connection: Connection): void {
+  let { error } = c;
+  const earlier = Object.getOwnPropertyDescriptor(c, "error")?.set;
+  Object.defineProperty(c, "error", {
+    configurable: true,
+    enumerable: true,
+    get: () => error,
+    set(thrown: Error | undefined): void {
+      error = thrown;
+      earlier?.(thrown);
+      if (thrown) connection.left();
+    },
+  });
+}

@@ -1,0 +1,124 @@
+// `millrace/hono` uses this file on every runtime, so it imports only types from Node.
+import type { ServerResponse } from "node:http";
+import type { Http2ServerResponse } from "node:http2";
+import type { Socket } from "node:net";
+import type { Writable } from "node:stream";
+import type { BodyWire } from "../../body/body-writer.js";
+import { joinParts, type Part } from "../../core/bytes.js";
+import type { Connection } from "../../core/connection.js";
+
+export type NodeResponse = ServerResponse | Http2ServerResponse;
+
+function packPlain(parts: readonly Part[]): Uint8Array {
+  const body = joinParts(parts);
+  return typeof body === "string" ? Buffer.from(body) : body;
+}
+
+/** One chunk of HTTP/1.1's chunked coding, framing included. */
+function packChunk(parts: readonly Part[]): Uint8Array {
+  const body = joinParts(parts);
+  const size = Buffer.byteLength(body);
+  const head = `${size.toString(16)}\r\n`;
+  const chunk = Buffer.allocUnsafe(head.length + size + 2);
+  chunk.write(head, "latin1");
+  if (typeof body === "string") chunk.write(body, head.length);
+  else chunk.set(body, head.length);
+  chunk.write("\r\n", head.length + size, "latin1");
+  return chunk;
+}
+
+export function isGone(response: NodeResponse): boolean {
+  if ("stream" in response) return response.stream.destroyed || response.stream.closed;
+  return response.destroyed || response.req?.socket?.destroyed === true;
+}
+
+/** Calls `listener` once, when the response has ended or its client has left, which may be now. */
+export function onceClosed(response: NodeResponse, listener: () => void): void {
+  if (isGone(response)) listener();
+  else if ("stream" in response || response.socket) response.on("close", listener);
+  else {
+    // Queued behind another response on its connection, it would never hear that the client has left.
+    const { socket } = response.req;
+    const closed = (): void => {
+      socket.off("close", closed);
+      response.off("close", closed);
+      listener();
+    };
+    socket.on("close", closed);
+    response.on("close", closed);
+  }
+}
+
+/** Writes a body to a Node response whose headers have been sent. */
+export class ResponseWire implements BodyWire<Uint8Array> {
+  readonly pack: (parts: readonly Part[]) => Uint8Array;
+  readonly #response: NodeResponse;
+  readonly #connection: Connection;
+  readonly #sink: Writable;
+  #listening = false;
+
+  constructor(response: NodeResponse, connection: Connection) {
+    this.#response = response;
+    this.#connection = connection;
+    // The fast path. `response.write` frames each chunk anew, in four writes; a chunk that is framed here can be
+    // shared by every client of a broadcast, and is one write. Middleware that has replaced `write` is respected.
+    const socket = isChunked(response) && !Object.hasOwn(response, "write") ? response.socket : null;
+    this.#sink = socket ?? response;
+    this.pack = socket ? packChunk : packPlain;
+  }
+
+  get buffered(): number {
+    return this.#sink.writableLength;
+  }
+
+  write(bytes: Uint8Array): boolean {
+    const sink = this.#sink;
+    // A socket that can't be written to is about to close, and the close releases the source.
+    if (this.#response.writableEnded || (sink !== this.#response && !sink.writable)) return false;
+    if (sink.write(bytes)) return true;
+    if (!this.#listening) this.#listen();
+    return false;
+  }
+
+  end(): void {
+    this.#response.end();
+  }
+
+  cut(): void {
+    const response = this.#response;
+    const sink: Writable = "stream" in response ? response : (response.socket ?? response);
+    sink.write("", () => {
+      // Without its last chunk a chunked body is seen to be broken, and a plain close loses nothing in flight.
+      if (isChunked(response)) response.socket?.destroySoon();
+      else this.abort();
+    });
+  }
+
+  abort(): void {
+    const response = this.#response;
+    if ("stream" in response) response.destroy(new Error("The body was broken off."));
+    else if (!reset(response.socket)) response.destroy();
+  }
+
+  #listen(): void {
+    const sink = this.#sink;
+    const drained = (): void => this.#connection.ready();
+    this.#listening = true;
+    sink.on("drain", drained);
+    // A kept-alive socket outlives the response.
+    this.#response.on("close", () => sink.off("drain", drained));
+  }
+}
+
+function isChunked(response: NodeResponse): response is ServerResponse {
+  return (response as ServerResponse).chunkedEncoding === true;
+}
+
+/** A reset frees the kernel's buffers at once, and can't be taken for the end of a body. Only TCP has one. */
+export function reset(socket: Socket | null | undefined): boolean {
+  try {
+    return socket?.resetAndDestroy() !== undefined;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,35 @@
+import { BATCH_BYTES } from "../core/batches.js";
+import { encodeOnce } from "../core/broadcast.js";
+import { type Part, toBytes } from "../core/bytes.js";
+import type { CloseReason, Wire } from "../core/connection.js";
+import { Outbox } from "../core/outbox.js";
+
+/** The transport of an HTTP body. */
+export interface BodyWire<P = unknown> extends Wire<P> {
+  /** Ends the body as a whole one. */
+  end(): void;
+  /** Sends what it has taken, then breaks the connection, so that the reader sees an error. */
+  cut(): void;
+}
+
+/** An outbox whose parts run together into one body. A body that isn't whole breaks its connection. */
+export abstract class BodyWriter<T> extends Outbox<T, BodyWire> {
+  readonly movable: boolean = false;
+
+  protected farewell(_reason: CloseReason, _message: string): void {}
+
+  protected hangUp(wire: BodyWire, reason: CloseReason): void {
+    if (reason === "finished") wire.end();
+    else wire.cut();
+  }
+
+  /** A large part goes in pieces, so that a reader that is slow but steady is seen to make progress. */
+  protected append(part: Part): void {
+    if (part.length <= BATCH_BYTES) {
+      this.add(part);
+      return;
+    }
+    const bytes = encodeOnce(this, part, toBytes);
+    for (let at = 0; at < bytes.length; at += BATCH_BYTES) this.add(bytes.subarray(at, at + BATCH_BYTES));
+  }
+}

@@ -1,0 +1,81 @@
+import type { Part } from "./bytes.js";
+import type { MillraceError } from "./errors.js";
+import { isPromiseLike } from "./promises.js";
+
+/** Every reason for which a connection ends. `docs/limits.md` explains each. */
+export const CLOSE_REASONS = [
+  "finished",
+  "failed",
+  "left",
+  "cancelled",
+  "expired",
+  "shutdown",
+  "overflow",
+  "stalled",
+  "unread",
+  "unresponsive",
+  "invalid",
+] as const;
+
+/** Why a connection ended. */
+export type CloseReason = (typeof CLOSE_REASONS)[number];
+
+/** The options that every response and socket takes. */
+export interface ConnectionOptions {
+  /** Unsent bytes to keep from a source that can't pause, before the reader is dropped. Default 8 MiB. */
+  readonly maxBuffered?: number;
+  /** Milliseconds for which a reader may take no bytes while some wait. Default 60,000; `false` for no limit. */
+  readonly stallTimeout?: number | false;
+  /** Milliseconds for a response to be read, or a socket handler to settle. Default 30,000; `false` for no limit. */
+  readonly startTimeout?: number | false;
+  /**
+   * Gets the source's error, clean-up errors and passed limits. Default `console.error`. For the source's
+   * error, a string that it returns is shown to the client in place of a generic message.
+   */
+  readonly onError?: (error: unknown) => unknown;
+  /** Called once, when the connection has ended for any reason. */
+  readonly onClose?: (reason: CloseReason) => unknown;
+}
+
+/** The transport under an outbox. It calls the outbox's `ready` after a refusing `write`, and `left` at its end. */
+export interface Wire<P = unknown> {
+  /** Turns parts into one write. It is called unbound, and wires with the same function share its result. */
+  pack(parts: readonly Part[]): P;
+  /** Takes the write in any case, and answers whether it would take another. */
+  write(packed: P): boolean;
+  /** Bytes written that the operating system hasn't taken yet. */
+  readonly buffered: number;
+  /** Breaks the connection at once. */
+  abort(error: MillraceError): void;
+}
+
+/** An outbox, as its wire and its server see it. */
+export interface Connection {
+  /** Whether the client can go on elsewhere, so that a shutdown needn't wait for the source. */
+  readonly movable: boolean;
+  /** Bytes not yet sent. */
+  readonly waiting: number;
+  /** Told of the end, after `onClose`. */
+  watcher: Watcher | undefined;
+  ready(): void;
+  left(): void;
+  /** Releases the source, sends what waits, and tells the client that this is no completion. */
+  retire(reason: "shutdown" | "expired" | "cancelled"): void;
+}
+
+/** Keeps count of a server's connections. */
+export interface Watcher {
+  opened(connection: Connection): void;
+  closed(connection: Connection, reason: CloseReason): void;
+}
+
+/** Calls a user's hook. Its error has nowhere to go but the console, and must not disturb other connections. */
+export function callHook<A>(hook: (argument: A) => unknown, argument: A): unknown {
+  try {
+    const result = hook(argument);
+    if (isPromiseLike(result)) result.then(undefined, console.error);
+    return result;
+  } catch (error) {
+    return console.error(error);
+  }
+}

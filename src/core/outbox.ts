@@ -1,0 +1,251 @@
+import { BATCH_BYTES, Batches } from "./batches.js";
+import { byteLength, type Part } from "./bytes.js";
+import {
+  type CloseReason,
+  type Connection,
+  type ConnectionOptions,
+  callHook,
+  type Watcher,
+  type Wire,
+} from "./connection.js";
+import { Consumer } from "./consumer.js";
+import { type MillraceError, requireFunction } from "./errors.js";
+import { flushSoon, packOnce } from "./flush.js";
+import { limitError, MAX_BUFFERED, STALL_TIMEOUT, START_TIMEOUT, sizeOption, timeOption } from "./limits.js";
+import type { Source } from "./outlet.js";
+import { type Timer, unref } from "./turns.js";
+
+/** What a client is told of a failure, unless `onError` says otherwise. */
+export const GENERIC_FAILURE = "The stream failed.";
+
+/** An array of bytes costs about this much memory however short it is. */
+const LEAST_BINARY_SIZE = 32;
+
+/**
+ * The sending side of a connection, on any transport. It encodes values as they come, writes those of one turn
+ * together, pauses the source while the wire is full, and drops a reader that passes a limit.
+ */
+export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements Connection {
+  watcher: Watcher | undefined;
+  protected wire: W | undefined;
+  /** Set once nothing more will be taken from the source. */
+  protected reason: CloseReason | undefined;
+  protected readonly maxBuffered: number;
+
+  readonly #batches = new Batches();
+  readonly #pauseAt: number;
+  readonly #stallTimeout: number;
+  readonly #startTimeout: number;
+  readonly #onError: ConnectionOptions["onError"];
+  readonly #onClose: ConnectionOptions["onClose"];
+  /** Runs while nobody has begun to read, and later while the reader takes nothing. */
+  #patience: Timer | undefined;
+  #heartbeat: Timer | undefined;
+  /** Set while the source is paused. */
+  #resume: (() => void) | undefined;
+  #writable = false;
+  #scheduled = false;
+  #hungUp = false;
+  #closed = false;
+
+  constructor({ maxBuffered, stallTimeout, startTimeout, onError, onClose }: ConnectionOptions) {
+    super();
+    this.maxBuffered = sizeOption("maxBuffered", maxBuffered, MAX_BUFFERED);
+    this.#pauseAt = Math.min(BATCH_BYTES, this.maxBuffered / 4);
+    this.#stallTimeout = timeOption("stallTimeout", stallTimeout, STALL_TIMEOUT);
+    this.#startTimeout = timeOption("startTimeout", startTimeout, START_TIMEOUT);
+    if (onError !== undefined) requireFunction("onError", onError);
+    if (onClose !== undefined) requireFunction("onClose", onClose);
+    this.#onError = onError;
+    this.#onClose = onClose;
+  }
+
+  abstract readonly movable: boolean;
+  /** Passes the parts of one value to `add`. If it throws, it has added none. */
+  protected abstract encode(value: T): void;
+  /** Adds any last parts. `message` is what the client may be told of a failure. */
+  protected abstract farewell(reason: CloseReason, message: string): void;
+  /** Ends the wire, once it has taken everything. */
+  protected abstract hangUp(wire: W, reason: CloseReason): void;
+
+  get waiting(): number {
+    return this.#batches.size + (this.wire?.buffered ?? 0);
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  /** Subscribes, paused until a wire is ready. */
+  override open(source: Source<T>): void {
+    this.#pause();
+    this.#expect(this.#startTimeout, "unread", "Nobody began to read a response", "startTimeout");
+    super.open(source);
+  }
+
+  /** Gives it a wire that is ready for a write, perhaps in place of an earlier one. */
+  attach(wire: W): void {
+    this.wire = wire;
+    this.ready();
+  }
+
+  /** Reports to `watcher` from now on, unless it has closed or reports already. */
+  watch(watcher: Watcher | undefined): void {
+    if (watcher === undefined || this.watcher || this.#closed) return;
+    this.watcher = watcher;
+    watcher.opened(this);
+  }
+
+  ready(): void {
+    if (this.#hungUp) return;
+    this.#writable = true;
+    this.#stopExpecting();
+    if (this.#batches.size > 0 || this.#resume || this.reason) this.#schedule();
+  }
+
+  left(): void {
+    this.#close(this.reason ?? "left");
+  }
+
+  retire(reason: CloseReason): void {
+    this.conclude(reason, GENERIC_FAILURE);
+  }
+
+  next(value: T): boolean {
+    if (this.reason || this.stopped) return false;
+    const behind = this.#resume !== undefined && this.#batches.size > 0;
+    try {
+      this.encode(value);
+    } catch (error) {
+      this.stop();
+      this.error(error);
+      return false;
+    }
+    if (this.#resume === undefined) {
+      if (this.#batches.size < this.#pauseAt) return true;
+      this.#pause();
+    } else if (behind && this.#batches.size > this.maxBuffered) {
+      const what = `More than ${this.maxBuffered} bytes were waiting for a slow reader`;
+      this.drop("overflow", limitError(what, "maxBuffered"));
+    }
+    return false;
+  }
+
+  error(error: unknown): void {
+    const shown = this.report(error);
+    this.conclude("failed", typeof shown === "string" ? shown : GENERIC_FAILURE, false);
+  }
+
+  complete(): void {
+    this.conclude("finished", "", false);
+  }
+
+  /** Writes what waits, for as long as the wire takes it. */
+  flush(): void {
+    this.#scheduled = false;
+    const { wire } = this;
+    if (wire === undefined || this.#hungUp) return;
+    try {
+      while (this.#writable && this.#batches.size > 0) {
+        // Cleared first, because a wire may call `ready` from inside `write`.
+        this.#writable = false;
+        if (wire.write(packOnce(this.#batches.take(), wire.pack))) this.#writable = true;
+      }
+      if (this.reason && this.#writable) {
+        this.#hungUp = true;
+        this.hangUp(wire, this.reason);
+      }
+    } catch (error) {
+      this.drop("failed", error as MillraceError);
+    }
+    if (this.#resume && this.#batches.size < this.#pauseAt) this.#resume();
+    if (this.#writable && !this.#hungUp) return;
+    if (this.reason || this.waiting > 0) {
+      this.#expect(this.#stallTimeout, "stalled", "A reader took no bytes", "stallTimeout");
+    }
+  }
+
+  protected add(part: Part): void {
+    // While the source obeys pauses the size only shapes batches, so the length of a text is near enough.
+    const size = this.#resume ? byteLength(part) : part.length;
+    this.#batches.add(part, Math.max(size, typeof part === "string" ? 1 : LEAST_BINARY_SIZE));
+    if (!this.#scheduled) this.#schedule();
+  }
+
+  /** Calls `beat` every `period` milliseconds (0 for never) until the connection closes. */
+  protected startHeartbeat(period: number, beat: () => void): void {
+    if (period > 0 && !this.#closed) this.#heartbeat ??= unref(setInterval(beat, period));
+  }
+
+  /** Takes nothing more from the source, and ends in good order after what waits. */
+  protected conclude(reason: CloseReason, message: string, interrupt = true): void {
+    if (this.reason) return;
+    this.reason = reason;
+    this.#resume = undefined;
+    if (interrupt) this.stop();
+    this.finish(false);
+    if (this.#closed) return;
+    this.farewell(reason, message);
+    this.#schedule();
+  }
+
+  /** Breaks the connection at once, and forgets what waits. */
+  protected drop(reason: CloseReason, error: MillraceError): void {
+    if (this.#closed) return;
+    this.report(error);
+    this.#close(reason);
+    this.wire?.abort(error);
+  }
+
+  protected cancelled(): void {
+    this.retire("cancelled");
+  }
+
+  protected override report(error: unknown): unknown {
+    return callHook(this.#onError ?? console.error, error);
+  }
+
+  /** Lets go of what a subclass holds. Called once, when the connection closes. */
+  protected release(): void {}
+
+  #pause(): void {
+    // Through a promise made here, so that the source goes on in its own async context
+    // (`AsyncLocalStorage`), not in that of whichever connection asked for the shared flush.
+    void new Promise<void>((resolve) => {
+      this.#resume = resolve;
+    }).then(() => {
+      this.#resume = undefined;
+      if (!this.reason) this.link?.resume();
+    });
+  }
+
+  #schedule(): void {
+    if (this.#scheduled || this.wire === undefined) return;
+    this.#scheduled = true;
+    flushSoon(this);
+  }
+
+  #expect(ms: number, reason: CloseReason, what: string, option: string): void {
+    if (ms === 0 || this.#closed) return;
+    this.#patience ??= unref(
+      setTimeout(() => this.drop(reason, limitError(`${what} in ${ms} ms`, option)), ms),
+    );
+  }
+
+  #stopExpecting(): void {
+    if (this.#patience !== undefined) clearTimeout(this.#patience);
+    this.#patience = undefined;
+  }
+
+  #close(reason: CloseReason): void {
+    if (this.#closed) return;
+    this.#closed = this.#hungUp = true;
+    this.#stopExpecting();
+    clearInterval(this.#heartbeat);
+    this.#batches.clear();
+    this.release();
+    this.conclude(reason, "");
+    if (this.#onClose) callHook(this.#onClose, reason);
+    this.watcher?.closed(this, reason);
+  }
+}

@@ -1,0 +1,6 @@
+export type { CloseReason } from "../core/connection.js";
+export type { EventSourceInit } from "./attempts.js";
+export { EventSource, type EventSourceErrorEvent, type ServerSentEvent } from "./event-source.js";
+export { EventSourceResponse, type EventSourceResponseInit } from "./event-source-response.js";
+export type { EventMessage, Gap, MessageOptions } from "./messages.js";
+export { readEvents } from "./read-events.js";

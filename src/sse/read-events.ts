@@ -1,0 +1,34 @@
+import { invalid } from "../core/errors.js";
+import type { AsyncObservable } from "../core/observable.js";
+import { noop } from "../core/promises.js";
+import { type EventMessage, type MessageOptions, messagesOf } from "./messages.js";
+import { checkResponse, type ReceiveOptions, Receiver } from "./receiver.js";
+
+/**
+ * The messages of a response that you fetched yourself. It reads from the first subscription on, cancels the body
+ * when the last subscriber leaves, and never reconnects.
+ */
+export function readEvents<T = unknown>(
+  response: Response,
+  options: MessageOptions<T> & ReceiveOptions = {},
+): AsyncObservable<EventMessage<T>> {
+  if (typeof response?.headers?.get !== "function")
+    throw invalid("readEvents' argument", "a Response", response);
+  let reading: Promise<void> | undefined;
+  const read = async (): Promise<void> => {
+    checkResponse(response);
+    await receiver.read(response, (frame) => inbox.push(frame));
+  };
+  const leave = (): void => {
+    receiver.stop();
+    if (!reading) response.body?.cancel().catch(noop);
+  };
+  const receiver = new Receiver(options, leave, () => {
+    reading ??= read().then(
+      () => inbox.end(),
+      (error: unknown) => inbox.end({ error }),
+    );
+  });
+  const { inbox } = receiver;
+  return messagesOf(inbox, options);
+}
