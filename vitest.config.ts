@@ -7,11 +7,11 @@ const sourceOf = (built) =>
   fileURLToPath(new URL(built.replace("./dist/", "./src/").replace(/\.js$/, ".ts"), import.meta.url));
 
 // Tests import the public entry points by name, and get their source, so no build is needed between edits.
-const alias = Object.entries({ ...manifest.exports, ...manifest.imports })
+const alias = Object.entries(manifest.exports)
   .filter(([, target]) => target.default)
   .map(([name, target]) => ({
     find: new RegExp(`^${name.replace(/^\./, "millrace")}$`),
-    replacement: sourceOf(target.node ?? target.default),
+    replacement: sourceOf(target.default),
   }));
 
 export default defineConfig({

@@ -1,0 +1,76 @@
+import { BATCH_BYTES } from "../core/batches.js";
+import type { MillraceError } from "../core/errors.js";
+import { Inbox } from "../core/inbox.js";
+import { type AsyncObservable, create, relay } from "../core/observable.js";
+import { convert, type Parse, SKIP } from "../core/parse.js";
+import { type MessageData, tooManyUnread, weightOf } from "./message.js";
+
+/** What the incoming side asks of its session. */
+export interface IncomingOwner {
+  /** Stops or goes on reading, and answers whether the runtime can. */
+  setPaused(paused: boolean): boolean;
+  /** The peer is at fault, and the socket is to close with `code`. */
+  refuse(code: number, error: MillraceError): void;
+  /** A message was taken, or a subscriber came or went. */
+  progressed(): void;
+}
+
+/** The messages that a server's socket has received, on their way to the route. */
+export class Incoming<T> {
+  /** It never fails: it completes when the socket has closed, for any reason, after the messages that wait. */
+  readonly observable: AsyncObservable<T>;
+  readonly inbox: Inbox<MessageData>;
+  /** Whether anything has ever subscribed. */
+  wanted = false;
+  paused = false;
+
+  readonly #owner: IncomingOwner;
+  readonly #maxBuffered: number;
+
+  constructor(owner: IncomingOwner, maxBuffered: number, parse: Parse<T, MessageData> | undefined) {
+    this.#owner = owner;
+    this.#maxBuffered = maxBuffered;
+    this.inbox = new Inbox({ weigh: weightOf, onTake: () => this.#update() });
+    const source = parse ? convert(this.inbox, (data) => this.#parse(parse, data)) : this.inbox;
+    this.observable = create<T>((out) => {
+      this.wanted = true;
+      relay(source as AsyncObservable<T>, out);
+      out.onRelease(() => this.#update());
+      this.#update();
+    });
+  }
+
+  push(data: MessageData): void {
+    this.inbox.push(data);
+    if (this.inbox.size === 0) return;
+    this.#pace();
+    if (this.paused || this.inbox.weight <= this.#maxBuffered) return;
+    this.#owner.refuse(1008, tooManyUnread(this.#maxBuffered));
+  }
+
+  #update(): void {
+    this.#pace();
+    this.#owner.progressed();
+  }
+
+  /** A small backlog is let through, so that a pong or a close that follows it is still seen. */
+  #pace(): void {
+    const { observed, weight } = this.inbox;
+    const pause = observed && weight > (this.paused ? 0 : Math.min(BATCH_BYTES, this.#maxBuffered / 4));
+    if (pause !== this.paused) this.paused = this.#owner.setPaused(pause) && pause;
+  }
+
+  #parse(parse: Parse<T, MessageData>, data: MessageData): T | typeof SKIP | Promise<T | typeof SKIP> {
+    const malformed = (error: unknown): typeof SKIP => {
+      this.inbox.clear();
+      this.#owner.refuse(1007, error as MillraceError);
+      return SKIP;
+    };
+    try {
+      const value = parse(data);
+      return value instanceof Promise ? value.catch(malformed) : value;
+    } catch (error) {
+      return malformed(error);
+    }
+  }
+}

@@ -1,0 +1,38 @@
+import { byteLength, copyOf, isBinary, type Part, viewOf } from "../core/bytes.js";
+import type { MillraceError } from "../core/errors.js";
+import { toJson } from "../core/json.js";
+import { limitError } from "../core/limits.js";
+
+/** The data of a WebSocket message: text, or bytes. */
+export type MessageData = string | Uint8Array;
+
+/** Strings and bytes go out as they are, anything else as JSON. */
+export function encodeMessage(value: unknown): Part {
+  if (typeof value === "string") return value;
+  return isBinary(value) ? copyOf(value) : toJson(value);
+}
+
+/** What a runtime gave as a message's data, in our form. */
+export function dataOf(data: string | ArrayBuffer | ArrayBufferView): MessageData {
+  return typeof data === "string" ? data : viewOf(data);
+}
+
+/** What a waiting message counts as. Even an empty one takes memory. */
+export function weightOf(data: MessageData): number {
+  return Math.max(byteLength(data), typeof data === "string" ? 8 : 32);
+}
+
+export function exceeds(data: MessageData, maxBytes: number): boolean {
+  return data.length * 3 > maxBytes && byteLength(data) > maxBytes;
+}
+
+export function tooLarge(maxBytes: number): MillraceError {
+  return limitError(`A message is larger than ${maxBytes} bytes`, "maxMessageBytes");
+}
+
+export function tooManyUnread(maxBuffered: number): MillraceError {
+  return limitError(
+    `More than ${maxBuffered} bytes of incoming messages were waiting to be read`,
+    "maxBuffered",
+  );
+}

@@ -1,0 +1,76 @@
+import { BATCH_BYTES } from "../core/batches.js";
+import type { Part } from "../core/bytes.js";
+import type { Connection, Wire } from "../core/connection.js";
+import { noop } from "../core/promises.js";
+
+/** The server's end of a WebSocket. The optional members are there where the runtime allows. */
+export interface SocketWire<P = unknown> extends Wire<P> {
+  close(code: number, reason: string): void;
+  /** Stops, or goes on, reading from the peer. */
+  setPaused?(paused: boolean): void;
+  ping?(): void;
+}
+
+/** What the server sockets of Bun, Deno and workerd have between them. */
+export interface WebStyleSocket {
+  send(data: Part): unknown;
+  close(code: number, reason: string): unknown;
+  readonly readyState: number;
+  readonly bufferedAmount?: number;
+  getBufferedAmount?(): number;
+  terminate?(): unknown;
+}
+
+/** No event tells that a web-style socket has drained, so a full one is looked at this often. */
+export const POLL_MS = 5;
+const OPEN = 1;
+
+function asTheyAre(parts: readonly Part[]): readonly Part[] {
+  return parts;
+}
+
+/** Sends through a socket's own `send`, and paces itself by its `bufferedAmount` if it has one. */
+export class WebStyleWire implements SocketWire<readonly Part[]> {
+  readonly pack = asTheyAre;
+  readonly #socket: WebStyleSocket;
+  readonly #connection: Connection;
+  #aborted = false;
+
+  constructor(socket: WebStyleSocket, connection: Connection) {
+    this.#socket = socket;
+    this.#connection = connection;
+  }
+
+  get buffered(): number {
+    return this.#socket.getBufferedAmount?.() ?? this.#socket.bufferedAmount ?? 0;
+  }
+
+  write(messages: readonly Part[]): boolean {
+    if (this.#socket.readyState !== OPEN) return false;
+    for (const message of messages) this.#socket.send(message);
+    if (this.buffered < BATCH_BYTES) return true;
+    this.#poll();
+    return false;
+  }
+
+  close(code: number, reason: string): void {
+    if (this.#socket.readyState === OPEN) this.#socket.close(code, reason);
+  }
+
+  abort(): void {
+    this.#aborted = true;
+    if (this.#socket.terminate) this.#socket.terminate();
+    else this.close(1008, "");
+  }
+
+  #poll(): void {
+    setTimeout(() => {
+      if (this.#aborted || this.#socket.readyState !== OPEN) return;
+      if (this.buffered < BATCH_BYTES) this.#connection.ready();
+      else this.#poll();
+    }, POLL_MS);
+  }
+}
+
+/** Stands in for the socket of a peer that has gone. */
+export const NO_WIRE: SocketWire = { pack: noop, write: () => true, buffered: 0, close: noop, abort: noop };
