@@ -75,7 +75,7 @@ export async function serve(
       return app.fetch(request, env as never);
     }
     if (closing) outgoing.setHeader("connection", "close");
-    const response = app.fetch(request, env as never);
+    const response = app.fetch(copyable(request), env as never);
     return isPromiseLike(response)
       ? response.then((ready) => respond(ready, outgoing))
       : respond(response, outgoing);
@@ -101,6 +101,17 @@ export async function serve(
       await closing;
     },
   };
+}
+
+/**
+ * With the globals left alone, `new Request(light)` throws for `@hono/node-server`'s light request, and Hono's
+ * `bodyLimit` does just that to a chunked body. So a request that may have a body is swapped for the real one.
+ */
+function copyable(light: Request): Request {
+  if (light.method === "GET" || light.method === "HEAD") return light;
+  const keys = Object.getOwnPropertySymbols(Object.getPrototypeOf(light));
+  const real = keys.find(({ description }) => description === "getRequestCache");
+  return real ? (light as unknown as Record<symbol, () => Request>)[real]() : light;
 }
 
 function track(sockets: Set<Duplex>, socket: Duplex): void {
