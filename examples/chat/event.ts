@@ -1,0 +1,12 @@
+/** Who is in which room. */
+export interface Seat {
+  readonly room: string;
+  readonly user: string;
+}
+
+/** What someone does in a room. */
+export type Action =
+  { readonly type: "join" | "leave" } | { readonly type: "message"; readonly body: string };
+
+/** What a room's readers get. `ts` is in milliseconds since the epoch. */
+export type ChatEvent = Seat & Action & { readonly ts: number };

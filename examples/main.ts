@@ -1,0 +1,25 @@
+import { serve } from "millrace/node";
+import { createApp } from "./app.js";
+
+const LISTEN_PROBLEMS: Record<string, string> = {
+  EADDRINUSE: "the port is in use. Set PORT to another.",
+  EACCES: "permission denied. Set PORT to another.",
+  EADDRNOTAVAIL: "that is no address of this machine. Check HOST.",
+};
+
+function quit(message: string): never {
+  console.error(message);
+  process.exit(1);
+}
+
+const hostname = process.env.HOST || "127.0.0.1";
+const port = process.env.PORT || "3000";
+if (!/^\d+$/.test(port) || Number(port) > 65_535) {
+  quit(`PORT must be a number from 0 to 65535, but got ${JSON.stringify(port)}.`);
+}
+
+const server = await serve(await createApp(), { hostname, port: Number(port) }).catch((error) =>
+  quit(`Can't listen on ${hostname}:${port}: ${LISTEN_PROBLEMS[error.code] ?? error.message}`),
+);
+
+console.log(`Millrace examples: ${server.url}`);

@@ -1,0 +1,47 @@
+import { serve } from "millrace/node";
+import { EventSource } from "millrace/sse";
+import { expect, onTestFinished } from "vitest";
+
+/** Serves an app on a free port until the test ends. */
+export async function listen(app) {
+  const server = await serve(app, { port: 0 });
+  onTestFinished(() => server.close({ grace: 0 }));
+  return server;
+}
+
+/** A chat event in a few words, such as "ann join" or "ann: hello". */
+export function line({ user, type, body }) {
+  return type === "message" ? `${user}: ${body}` : `${user} ${type}`;
+}
+
+export function post(url, body, headers = {}) {
+  return fetch(url, {
+    method: "POST",
+    headers,
+    body: typeof body === "string" ? body : JSON.stringify(body),
+  });
+}
+
+/** Reads a room over SSE. It resolves once the first event has come. */
+export async function overSse(url, init = {}) {
+  const source = new EventSource(url, { reconnect: false, ...init });
+  const events = [];
+  const ids = [];
+  const ended = source
+    .asObservable({ onGap: () => events.push({ user: "", type: "gap" }) })
+    .subscribe(({ id, data }) => {
+      events.push(data);
+      ids.push(id);
+    })
+    .catch((error) => error);
+  onTestFinished(() => source.close());
+  await expect.poll(() => events.length).toBeGreaterThan(0);
+  return {
+    events,
+    ids,
+    ended,
+    lines: () => events.map((event) => line(event).trim()),
+    say: async (message) => expect((await post(url, { message }, init.headers)).status).toBe(200),
+    leave: () => source.close(),
+  };
+}

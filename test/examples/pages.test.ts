@@ -1,0 +1,50 @@
+import { expect, it } from "vitest";
+import { chromium } from "../support/system.js";
+import { enter, MARKUP, overflows, PHONE, texts, usePages } from "./pages.js";
+import { start } from "./program.js";
+
+chromium.describe("the example pages", () => {
+  const open = usePages();
+
+  it("let two pages chat by keyboard, at a phone's width, with markup shown as text", async () => {
+    const { url } = await start();
+    const ann = await open(`${url}/chat`);
+    expect(await ann.textContent("header")).toContain("no login");
+    await enter(ann, "李雷");
+    await expect.poll(texts(ann, "#status")).toEqual(["Connected"]);
+    const bob = await open(`${url}/chat`, PHONE);
+    await enter(bob, MARKUP);
+    await expect.poll(texts(ann, ".notice bdi")).toEqual(["李雷", MARKUP]);
+
+    await enter(ann, MARKUP);
+    await expect.poll(texts(bob, ".body")).toEqual([MARKUP]);
+    await enter(bob, "w".repeat(300));
+    for (const page of [ann, bob]) {
+      await expect.poll(texts(page, ".body")).toEqual([MARKUP, "w".repeat(300)]);
+      expect(await texts(page, ".user")()).toEqual(["李雷", MARKUP]);
+      expect(await page.locator("img").count()).toBe(0);
+      expect(await overflows(page)).toBe(false);
+    }
+    await bob.close();
+    await expect.poll(() => ann.locator(".notice").last().textContent()).toContain(`${MARKUP} left`);
+  });
+
+  it("show Fibonacci numbers until Stop, and the raw body", async () => {
+    const page = await open((await start()).url, PHONE);
+    expect(await overflows(page)).toBe(false);
+    await page.getByRole("link", { name: "Fibonacci" }).press("Enter");
+    await expect
+      .poll(texts(page, "#numbers li:nth-child(-n+8) .value"))
+      .toEqual("0 1 1 2 3 5 8 13".split(" "));
+    const closed = page.waitForEvent("requestfailed", (request) => request.url().endsWith("/fibonacci"));
+    await page.getByRole("button", { name: "Stop" }).press("Enter");
+    await closed;
+    await expect.poll(texts(page, ".status")).toEqual(["Stopped", "Done"]);
+    expect(await texts(page, "#raw li")()).toEqual([..."0123456789"]);
+    expect(await overflows(page)).toBe(false);
+
+    await page.keyboard.press("Enter");
+    await expect.poll(texts(page, "#status")).toEqual(["Streaming"]);
+    await expect.poll(texts(page, "#numbers li:first-child .index")).toEqual(["0"]);
+  });
+});
