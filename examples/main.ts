@@ -22,4 +22,7 @@ const server = await serve(await createApp(), { hostname, port: Number(port) }).
   quit(`Can't listen on ${hostname}:${port}: ${LISTEN_PROBLEMS[error.code] ?? error.message}`),
 );
 
+// Not `once`: under npm a Ctrl-C arrives twice, from the terminal and from npm.
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => server.close({ grace: 2000 }));
+
 console.log(`Millrace examples: ${server.url}`);

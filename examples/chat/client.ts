@@ -1,35 +1,46 @@
 import { byId, showStatus } from "../dom.js";
-import { type Connection, type Listener, overSse } from "./transports.js";
+import type { Seat } from "./event.js";
+import { type Connection, type Listener, overSse, overWebSocket } from "./transports.js";
 import { showEvent, showProblem, showRoom } from "./view.js";
 
-const [user, room, message] = ["user", "room", "message"].map((id) => byId<HTMLInputElement>(id));
+const [user, room, message, useSocket] = ["user", "room", "message", "use-socket"].map(
+  byId<HTMLInputElement>,
+);
 const status = byId("status");
+let seat: Seat | undefined;
 let connection: Connection | undefined;
 let leave = new AbortController();
 
-byId("join").onsubmit = (submit) => {
-  submit.preventDefault();
-  const seat = { room: room.value.trim().normalize(), user: user.value.trim().normalize() };
+function connect(seat: Seat): void {
   leave.abort();
   leave = new AbortController();
-  showRoom(seat.room);
-  showProblem("");
-  showStatus(status, "busy", "Connecting…");
+  const [over, name] = useSocket.checked ? [overWebSocket, "WebSocket"] : [overSse, "SSE"];
   const listener: Listener = {
     event: (event) => showEvent(event, seat.user),
-    state: (state) =>
-      state === "open"
-        ? showStatus(status, "good", "Connected")
-        : showStatus(status, "busy", "Reconnecting…"),
+    state(state) {
+      if (state === "open") showStatus(status, "good", `Connected over ${name}`);
+      else showStatus(status, "busy", "Reconnecting…");
+    },
   };
-  connection = overSse(seat, listener, leave.signal);
+  showProblem("");
+  showStatus(status, "busy", "Connecting…");
+  connection = over(seat, listener, leave.signal);
   connection.done.then(undefined, (error) => {
     showStatus(status, "bad", "Disconnected");
     showProblem(error.message);
   });
+}
+
+byId("join").onsubmit = (submit) => {
+  submit.preventDefault();
+  seat = { room: room.value.trim().normalize(), user: user.value.trim().normalize() };
+  showRoom(seat.room);
+  connect(seat);
   message.disabled = byId<HTMLButtonElement>("send").disabled = false;
   message.focus();
 };
+
+byId("transport").onchange = () => seat && connect(seat);
 
 byId("composer").onsubmit = async (submit) => {
   submit.preventDefault();

@@ -50,10 +50,10 @@ export function seatOf(c: Context): Seat {
 }
 
 /** The text in `{ "message": "..." }`. */
-export function parseMessage(json: string): string {
+export function parseMessage(json: string | Uint8Array): string {
   let message: unknown;
   try {
-    message = JSON.parse(json)?.message;
+    message = JSON.parse(typeof json === "string" ? json : new TextDecoder().decode(json))?.message;
   } catch {
     refuse(400, "The body is not valid JSON.");
   }

@@ -1,8 +1,9 @@
 import { Hono } from "hono";
-import { filter, finalize, Stream } from "millrace";
-import { sse } from "millrace/hono";
+import { filter, finalize, Stream, startWith } from "millrace";
+import { sse, websocket } from "millrace/hono";
+import { upgradeWebSocket } from "millrace/node";
 import type { Action, ChatEvent, Seat } from "./event.js";
-import { limitBody, parseMessage, seatOf } from "./input.js";
+import { limitBody, MAX_BYTES, parseMessage, seatOf } from "./input.js";
 
 /** The chat's routes. There is no login: anyone can take any name and read any room. */
 export function chatRoutes(chat = new Stream<ChatEvent>()): Hono {
@@ -26,6 +27,25 @@ export function chatRoutes(chat = new Stream<ChatEvent>()): Hono {
     announce(seatOf(c), { type: "message", body: parseMessage(await c.req.text()) });
     return c.text("OK");
   });
+
+  app.get(
+    "/chat/:room/ws",
+    websocket(
+      upgradeWebSocket,
+      (incoming, c) => {
+        const seat = seatOf(c);
+        const join: ChatEvent = { ...seat, ts: Date.now(), type: "join" };
+        chat.push(join);
+        incoming.subscribe((body) => announce(seat, { type: "message", body }));
+        return chat.pipe(
+          filter((event) => event.room === seat.room),
+          startWith(join),
+          finalize(() => announce(seat, { type: "leave" })),
+        );
+      },
+      { parse: parseMessage, maxMessageBytes: MAX_BYTES },
+    ),
+  );
 
   return app;
 }

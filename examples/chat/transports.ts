@@ -1,4 +1,6 @@
+import type { MillraceError } from "millrace";
 import { EventSource } from "millrace/sse";
+import { WebSocket } from "millrace/ws";
 import type { ChatEvent, Seat } from "./event.js";
 
 /** What a connection tells the page. */
@@ -26,6 +28,36 @@ export function overSse({ room, user }: Seat, on: Listener, signal: AbortSignal)
       const headers = { "content-type": "application/json" };
       const response = await fetch(url, { method: "POST", headers, body: JSON.stringify({ message }) });
       if (!response.ok) throw new Error(await response.text());
+    },
+  };
+}
+
+/** Reads and sends over one socket. A WebSocket doesn't reconnect by itself, so this loop does. */
+export function overWebSocket({ room, user }: Seat, on: Listener, signal: AbortSignal): Connection {
+  const url = `${location.origin.replace("http", "ws")}/chat/${encodeURIComponent(room)}/ws`;
+  let socket: WebSocket;
+  async function stayConnected(): Promise<void> {
+    while (!signal.aborted) {
+      socket = new WebSocket(`${url}?${new URLSearchParams({ user })}`);
+      socket.onopen = () => on.state("open");
+      try {
+        await socket
+          .asObservable<ChatEvent>({ parse: (text) => JSON.parse(`${text}`) })
+          .subscribe(on.event, { signal });
+      } catch (error) {
+        // 1001 is a shutdown and 1006 a lost connection. Any other close is the server's verdict.
+        if (![1001, 1006].includes((error as MillraceError).closeCode ?? 0)) throw error;
+      }
+      if (signal.aborted) return;
+      on.state("reconnecting");
+      await new Promise((resolve) => setTimeout(resolve, 500 + Math.random() * 1000));
+    }
+  }
+  return {
+    done: stayConnected(),
+    async send(message) {
+      if (socket.readyState !== WebSocket.OPEN) throw new Error("There is no connection.");
+      await socket.send({ message });
     },
   };
 }

@@ -1,5 +1,6 @@
 import { serve } from "millrace/node";
 import { EventSource } from "millrace/sse";
+import { WebSocket } from "millrace/ws";
 import { expect, onTestFinished } from "vitest";
 
 /** Serves an app on a free port until the test ends. */
@@ -11,6 +12,7 @@ export async function listen(app) {
 
 /** A chat event in a few words, such as "ann join" or "ann: hello". */
 export function line({ user, type, body }) {
+  if (type === "gap") return "gap";
   return type === "message" ? `${user}: ${body}` : `${user} ${type}`;
 }
 
@@ -28,7 +30,7 @@ export async function overSse(url, init = {}) {
   const events = [];
   const ids = [];
   const ended = source
-    .asObservable({ onGap: () => events.push({ user: "", type: "gap" }) })
+    .asObservable({ onGap: () => events.push({ type: "gap" }) })
     .subscribe(({ id, data }) => {
       events.push(data);
       ids.push(id);
@@ -40,8 +42,35 @@ export async function overSse(url, init = {}) {
     events,
     ids,
     ended,
-    lines: () => events.map((event) => line(event).trim()),
+    lines: () => events.map(line),
     say: async (message) => expect((await post(url, { message }, init.headers)).status).toBe(200),
     leave: () => source.close(),
+  };
+}
+
+/** As `overSse`, over a WebSocket. `url` is the room's HTTP address. */
+export async function overSocket(url) {
+  const address = new URL(url.replace("http", "ws"));
+  address.pathname += "/ws";
+  const socket = new WebSocket(address);
+  const events = [];
+  const ids = [];
+  const ended = socket
+    .asObservable({ parse: JSON.parse })
+    .subscribe(({ id, ...event }) => {
+      events.push(event);
+      ids.push(id);
+    })
+    .catch((error) => error);
+  onTestFinished(() => socket.close());
+  await expect.poll(() => events.length).toBeGreaterThan(0);
+  return {
+    events,
+    ids,
+    ended,
+    socket,
+    lines: () => events.map(line),
+    say: async (message) => socket.send({ message }),
+    leave: () => socket.close(),
   };
 }

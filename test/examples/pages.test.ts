@@ -11,7 +11,7 @@ chromium.describe("the example pages", () => {
     const ann = await open(`${url}/chat`);
     expect(await ann.textContent("header")).toContain("no login");
     await enter(ann, "李雷");
-    await expect.poll(texts(ann, "#status")).toEqual(["Connected"]);
+    await expect.poll(texts(ann, "#status")).toEqual(["Connected over SSE"]);
     const bob = await open(`${url}/chat`, PHONE);
     await enter(bob, MARKUP);
     await expect.poll(texts(ann, ".notice bdi")).toEqual(["李雷", MARKUP]);
@@ -27,6 +27,31 @@ chromium.describe("the example pages", () => {
     }
     await bob.close();
     await expect.poll(() => ann.locator(".notice").last().textContent()).toContain(`${MARKUP} left`);
+  });
+
+  it("let an SSE page and a WebSocket page chat, and switch by keyboard", async () => {
+    const { url } = await start();
+    const ann = await open(`${url}/chat`);
+    await enter(ann, "ann");
+    await expect.poll(texts(ann, "#status")).toEqual(["Connected over SSE"]);
+    const bob = await open(`${url}/chat`);
+    const frames = [];
+    bob.on("websocket", (socket) => socket.on("framesent", ({ payload }) => frames.push(payload)));
+    await bob.keyboard.insertText("bob");
+    for (const key of ["Tab", "Tab", "ArrowRight", "Tab", "Enter"]) await bob.keyboard.press(key);
+    await expect.poll(texts(bob, "#status")).toEqual(["Connected over WebSocket"]);
+
+    await enter(ann, "one");
+    await expect.poll(texts(bob, ".body")).toEqual(["one"]);
+    await enter(bob, "two");
+    for (const page of [ann, bob]) await expect.poll(texts(page, ".body")).toEqual(["one", "two"]);
+
+    await bob.getByLabel("WebSocket").press("ArrowLeft");
+    await expect.poll(texts(bob, "#status")).toEqual(["Connected over SSE"]);
+    await bob.focus("#message");
+    await enter(bob, "three");
+    for (const page of [ann, bob]) await expect.poll(texts(page, ".body")).toEqual(["one", "two", "three"]);
+    expect(frames).toEqual(['{"message":"two"}']);
   });
 
   it("show Fibonacci numbers until Stop, and the raw body", async () => {

@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import { expect, it } from "vitest";
-import { listen } from "./clients.js";
+import { listen, overSocket, overSse } from "./clients.js";
 import { run, start } from "./program.js";
 
 it("prints its loopback URL, where / links to each example and every page has its files", async () => {
@@ -44,4 +44,18 @@ it.each(["http", "65536"])("says in one line that PORT=%s is no port", async (PO
     stdout: "",
     stderr: `PORT must be a number from 0 to 65535, but got "${PORT}".\n`,
   });
+});
+
+it.each(["SIGINT", "SIGTERM"])("sends its clients away on %s, and exits by itself", async (signal) => {
+  const { url, child, exited } = await start();
+  const ann = await overSse(`${url}/chat/red?user=ann`);
+  const bob = await overSocket(`${url}/chat/red?user=bob`);
+  const endless = (await fetch(`${url}/fibonacci`)).text();
+  child.kill(signal);
+  expect(await bob.ended).toMatchObject({ closeCode: 1001 });
+  // Under npm the signal comes twice.
+  child.kill(signal);
+  expect(await ann.ended).toMatchObject({ code: "RECONNECT_REQUESTED" });
+  expect(await endless).toContain("event: fibonacci");
+  expect(await exited).toMatchObject({ code: 0, signal: null, stderr: "" });
 });
