@@ -2,12 +2,18 @@ import { Hono } from "hono";
 import { file, script } from "./assets.js";
 import { chatRoutes } from "./chat/server.js";
 import { app as fibonacci } from "./fibonacci/server.js";
+import { app as quickStart } from "./quick-start/server.js";
 
 /** Every example's routes and page, in one app. */
 export async function createApp(): Promise<Hono> {
   return new Hono()
     .get("/", await file("index.html"))
     .get("/style.css", await file("style.css"))
+
+    .route("/quick-start", quickStart)
+    .get("/quick-start", (c) => c.redirect("/quick-start/"))
+    .get("/quick-start/", await file("quick-start/index.html"))
+    .get("/quick-start/client.js", await script("quick-start/client.ts"))
 
     .route("/", chatRoutes())
     .get("/chat", await file("chat/index.html"))

@@ -54,6 +54,23 @@ chromium.describe("the example pages", () => {
     expect(frames).toEqual(['{"message":"two"}']);
   });
 
+  it("let two pages of the quick start chat", async () => {
+    const { url } = await start();
+    const pages = [];
+    for (const viewport of [undefined, PHONE]) {
+      pages.push(await open(`${url}/quick-start`, viewport));
+      await expect.poll(() => pages.at(-1).textContent("output")).toMatch(/^guest-\d+: \(join\)\n$/);
+    }
+    await pages[0].locator("input").focus();
+    await enter(pages[0], MARKUP);
+    for (const page of pages) {
+      await expect.poll(() => page.textContent("output")).toContain(`: ${MARKUP}\n`);
+      expect(await page.locator("img").count()).toBe(0);
+      expect(await overflows(page)).toBe(false);
+    }
+    await expect.poll(() => pages[0].inputValue("input")).toBe("");
+  });
+
   it("show Fibonacci numbers until Stop, and the raw body", async () => {
     const page = await open((await start()).url, PHONE);
     expect(await overflows(page)).toBe(false);

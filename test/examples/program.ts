@@ -26,8 +26,8 @@ export function run(env = {}, entry = "examples/main.ts") {
 }
 
 /** As `run`, and waits for the URL that the program prints. */
-export async function start(env = {}, entry = undefined) {
-  const program = run(env, entry);
+export async function start(env = {}) {
+  const program = run(env);
   const url = await new Promise<string>((resolve, reject) => {
     program.child.stdout.on("data", () => {
       const found = /(http:\/\/\S+)\s/.exec(program.output.stdout);

@@ -1,10 +1,7 @@
-import { Stream } from "millrace";
 import { expect, it } from "vitest";
-import { chatRoutes } from "../../examples/chat/server.js";
-import { listen, overSse } from "./clients.js";
-
-const chat = new Stream();
-const app = chatRoutes(chat);
+import { app, chat } from "../../examples/quick-start/server.js";
+import { listen, overSse, post } from "./clients.js";
+import { run } from "./program.js";
 
 it("keeps two rooms apart and in order, announces who leaves, and ends with no subscriber", async () => {
   const server = await listen(app);
@@ -50,8 +47,27 @@ it("joins nobody on HEAD", async () => {
   const { url } = await listen(app);
   const ann = await overSse(`${url}/chat/red?user=ann`);
   const response = await fetch(`${url}/chat/red?user=bob`, { method: "HEAD" });
-  expect(response.headers.get("content-type")).toContain("text/event-stream");
+  expect(response.status).toBe(200);
   await ann.say("anyone?");
   await expect.poll(ann.lines).toEqual(["ann join", "ann: anyone?"]);
   expect(chat.subscribers).toHaveLength(1);
+});
+
+it("refuses a missing name and a bad or large message", async () => {
+  const url = `${(await listen(app)).url}/chat/red`;
+  expect((await fetch(url)).status).toBe(400);
+  expect((await post(url, { message: "hi" })).status).toBe(400);
+  for (const body of ["{", "null", { message: "" }, { message: 1 }]) {
+    expect((await post(`${url}?user=ann`, body)).status).toBe(400);
+  }
+  expect((await post(`${url}?user=ann`, { message: "a".repeat(20_000) })).status).toBe(413);
+});
+
+it("is a whole server when run by itself", async () => {
+  const spare = await listen(app);
+  await spare.close();
+  run({ PORT: `${spare.port}` }, "examples/quick-start/server.ts");
+  const url = `${spare.url}/chat/red?user=ann`;
+  await expect.poll(() => fetch(url, { method: "HEAD" })).toMatchObject({ status: 200 });
+  expect((await overSse(url)).lines()).toEqual(["ann join"]);
 });
