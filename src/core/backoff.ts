@@ -16,6 +16,7 @@ export interface BackoffOptions {
 /** Checked options, with every default filled in. */
 export type Backoff = Required<BackoffOptions>;
 
+/** Checks a user's options, and fills in the rest from `defaults`. */
 export function backoffOf(options: BackoffOptions, defaults: Backoff): Backoff {
   const {
     limit = defaults.limit,

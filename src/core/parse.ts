@@ -2,6 +2,7 @@ import { invalid, MillraceError, messageOf } from "./errors.js";
 import type { Handlers } from "./inlet.js";
 import { type AsyncObservable, create } from "./observable.js";
 import type { Source } from "./outlet.js";
+import { isPromiseLike } from "./promises.js";
 
 interface Issue {
   readonly message: string;
@@ -34,7 +35,7 @@ function accepted<T>(verdict: Verdict<T>): T {
 
 /** Applies `step` to a result that may or may not be a promise, and keeps it so. */
 export function andThen<A, B>(result: A | Promise<A>, step: (value: A) => B): B | Promise<B> {
-  return result instanceof Promise ? result.then(step) : step(result);
+  return isPromiseLike(result) ? Promise.resolve(result).then(step) : step(result);
 }
 
 /** Checks a `parse` option. Whatever the result throws or rejects with is a `PARSE_FAILED`. */
@@ -52,7 +53,7 @@ export function parserOf<T, Raw extends string | Uint8Array>(parser: Parser<T, R
   return (raw, isText) => {
     try {
       const result = parse(raw, isText);
-      return result instanceof Promise ? result.catch(failed) : result;
+      return isPromiseLike(result) ? Promise.resolve(result).catch(failed) : result;
     } catch (cause) {
       return failed(cause);
     }

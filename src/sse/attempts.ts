@@ -42,6 +42,14 @@ export interface Audience {
 
 const RECONNECT: Backoff = { limit: Infinity, delay: 1000, backoff: "exponential", maxDelay: 30_000 };
 
+/** A connection that gave no event counts as a success once it has been open for this long. */
+const STEADY = 1000;
+
+/** The method that `init` asks for. */
+export function methodOf({ method, body }: EventSourceInit): string {
+  return String(method ?? (body == null ? "GET" : "POST")).toUpperCase();
+}
+
 function retryAfter(response: Response | undefined): number {
   const value = response?.headers.get("retry-after") ?? "";
   return (/^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now()) || 0;
@@ -59,17 +67,18 @@ export class Attempts {
   #interrupt: () => void = noop;
 
   constructor(url: string, init: EventSourceInit, receiver: Receiver, audience: Audience) {
-    const { method, body, reconnect, lastEventId = "" } = init;
+    const { reconnect } = init;
+    const lastEventId = init.lastEventId ?? "";
     this.#url = url;
     this.#init = init;
-    this.#method = method?.toUpperCase() ?? (body == null ? "GET" : "POST");
-    this.#backoff = backoffOf(typeof reconnect === "object" ? reconnect : {}, RECONNECT);
+    this.#method = methodOf(init);
+    this.#backoff = backoffOf(Object(reconnect), RECONNECT);
     this.#receiver = receiver;
     this.#audience = audience;
     if (init.fetch !== undefined) requireFunction("fetch", init.fetch);
-    if (body != null && this.#method === "GET")
-      throw invalid("With a body, method", "POST or the like", method);
-    if (/[\r\n\0]/.test(lastEventId)) throw invalid("lastEventId", "one line", lastEventId);
+    if (typeof lastEventId !== "string" || /[\r\n\0]/.test(lastEventId)) {
+      throw invalid("lastEventId", "one line of text", lastEventId);
+    }
     receiver.session.lastId = lastEventId;
   }
 
@@ -87,22 +96,27 @@ export class Attempts {
       let response: Response | undefined;
       let error: unknown;
       let finished = false;
-      receiver.heard = false;
+      let steadyAt = Infinity;
       try {
         response = await this.#request(first, failures);
         checkResponse(response);
         if (response.status !== 204) this.#audience.opened(response);
-        finished = await receiver.read(response, this.#audience.frame);
+        steadyAt = Date.now() + STEADY;
+        finished = await receiver.read(response, (frame) => {
+          steadyAt = 0;
+          this.#audience.frame(frame);
+        });
       } catch (thrown) {
         error = thrown;
       }
       if (receiver.stopped) return;
-      failures = receiver.heard ? 1 : failures + 1;
+      const asked = (error as MillraceError | undefined)?.code === "RECONNECT_REQUESTED";
+      // A server that only says hello and dies has to meet the backoff and its limit, like one that is down.
+      failures = asked || Date.now() >= steadyAt ? 1 : failures + 1;
       if (finished || failures > this.#backoff.limit || !this.#mayRepeat(error))
         return this.#audience.ended(error);
       this.#audience.interrupted(error);
       if (receiver.stopped) return;
-      const asked = (error as MillraceError | undefined)?.code === "RECONNECT_REQUESTED";
       const delay = receiver.session.retry ?? this.#backoff.delay;
       // Even a delay of 0 has to grow, or a server that is down would be asked in a tight loop.
       const wait = delayBefore(failures, { ...this.#backoff, delay: failures > 1 ? delay || 10 : delay });
@@ -129,15 +143,13 @@ export class Attempts {
       if (id) headers.set("last-event-id", id);
       // A route may take longer to answer than its heartbeat, so each failure allows it more.
       heard = this.#receiver.watchSilence(failures + 1, (error) => abort.abort(error));
-      const credentials = withCredentials ? "include" : "same-origin";
-      const { signal } = abort;
       return await fetch(this.#url, {
         method: this.#method,
         headers,
         body,
-        credentials,
+        credentials: withCredentials ? "include" : "same-origin",
         cache: "no-store",
-        signal,
+        signal: abort.signal,
       });
     } catch (cause) {
       // Later on, a failure to get a token is most likely the network's, like any other.

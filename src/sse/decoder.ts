@@ -23,7 +23,8 @@ export interface Session {
   retry?: number;
 }
 
-const BLANK_LINE_AT_END = /(\n\r?\n|\r\r)$/;
+/** "data: " and a line break are free, so that an event of data alone can hold all that the limit says. */
+const FRAMING = 7;
 const HELLO = /^hello version=(\S*)(?: heartbeat=(\d{1,10}))?(?: resumable=(true))?/;
 
 /** Reads one response's bytes. It does no I/O. */
@@ -33,16 +34,19 @@ export class Decoder {
   /** `true` once the stream has finished; an error once it has ended in any other way. */
   outcome: true | MillraceError | undefined;
 
-  // The parser drops the one byte-order mark that the standard allows.
-  readonly #text = new TextDecoder("utf-8", { ignoreBOM: true });
+  readonly #text = new TextDecoder();
   readonly #parser: { feed(text: string): void };
   readonly #session: Session;
   readonly #maxBytes: number;
   readonly #onFrame: (frame: Frame) => void;
   #format: Format | undefined;
   #mark: Mark | undefined;
-  /** Bytes of the unfinished event, less those in the chunk where it began. The parser's own limit has holes. */
-  #pending = 0;
+  #resumable = false;
+  #afterCr = false;
+  #midLine = false;
+  #midEvent = false;
+  /** Bytes of the unfinished event, or of a comment between events. */
+  #size = 0;
 
   constructor(session: Session, maxBytes: number, onFrame: (frame: Frame) => void) {
     this.#session = session;
@@ -52,59 +56,74 @@ export class Decoder {
       onEvent: (message) => this.#event(message),
       onComment: (text) => this.#comment(text),
       onId: (id) => {
-        this.#pending = 0;
         if (!this.outcome) session.lastId = id;
       },
       onRetry: (retry) => {
         session.retry = retry;
       },
     });
+    // The standard drops one byte-order mark, which `#text` does. Past its first line, the parser drops none.
+    this.#parser.feed("\n");
   }
 
   feed(bytes: Uint8Array): void {
-    const text = this.#text.decode(bytes, { stream: true });
-    this.#pending += bytes.length;
-    this.#parser.feed(text);
-    if (BLANK_LINE_AT_END.test(text.slice(-3))) this.#pending = 0;
-    if (this.#pending > this.#maxBytes) this.#tooLarge();
+    const decoded = this.#text.decode(bytes, { stream: true });
+    const text = (this.#afterCr ? decoded.replace(/^\n/, "") : decoded).replace(/\r\n?/g, "\n");
+    if (decoded) this.#afterCr = decoded.endsWith("\r");
+    const fitting = this.#measure(text);
+    this.#parser.feed(text.slice(0, fitting));
+    if (fitting === text.length) return;
+    this.outcome ??= limitError(`An event is larger than ${this.#maxBytes} bytes`, "maxEventBytes");
+  }
+
+  /** How much of `text` is within the limit. The parser's own limit depends on where chunks are cut. */
+  #measure(text: string): number {
+    let start = 0;
+    while (start < text.length) {
+      if (!this.#midLine) {
+        if (!this.#midEvent || text[start] === "\n") this.#size = 0;
+        if (text[start] !== ":") this.#midEvent = text[start] !== "\n";
+      }
+      const end = text.indexOf("\n", start) + 1;
+      const piece = text.slice(start, end || undefined);
+      this.#midLine = end === 0;
+      this.#size += byteLength(piece);
+      if (this.#size > this.#maxBytes + FRAMING) break;
+      start += piece.length;
+    }
+    return start;
   }
 
   #event({ event = "message", data }: EventSourceMessage): void {
     const mark = this.#mark;
-    const id = this.#session.lastId;
     this.#mark = undefined;
-    this.#pending = 0;
-    const size = data.length + event.length + id.length;
-    if (size * 3 > this.#maxBytes && byteLength(data + id + event) - 7 > this.#maxBytes) this.#tooLarge();
     if (this.outcome) return;
+    // An earlier response's promise holds until this one sends an event without having repeated it.
+    this.#session.resumable = this.#resumable;
     if (mark === "error") this.outcome = new MillraceError("SOURCE_FAILED", data);
-    else this.#onFrame({ id, event, data, format: this.#format, mark });
+    else this.#onFrame({ id: this.#session.lastId, event, data, format: this.#format, mark });
   }
 
   #comment(text: string): void {
-    this.#pending = Math.max(0, this.#pending - text.length - 2);
-    if (!text.startsWith(PREFIX)) return;
+    if (this.outcome || !text.startsWith(PREFIX)) return;
     const word = text.slice(PREFIX.length);
     if (word === "json" || word === "text") this.#format = word;
     else if (word === "error" || word === "gap" || word === "last") this.#mark = word;
-    else if (word === "resumable") this.#session.resumable = true;
-    else if (word === "finished") this.outcome ??= true;
+    else if (word === "resumable") this.#resumable = true;
+    else if (word === "finished") this.outcome = true;
     else if (word === "reconnect") {
-      this.outcome ??= new MillraceError("RECONNECT_REQUESTED", "The server asked for a new connection.");
+      this.outcome = new MillraceError("RECONNECT_REQUESTED", "The server asked for a new connection.");
     } else this.#greet(HELLO.exec(word));
+    this.#session.resumable ||= this.#resumable;
   }
 
   #greet(hello: RegExpExecArray | null): void {
     if (hello === null) return;
     this.greeted = true;
     this.#session.heartbeat = Number(hello[2] ?? 0);
-    this.#session.resumable ||= hello[3] !== undefined;
+    this.#resumable = hello[3] !== undefined;
     if (hello[1] === `${VERSION}`) return;
     const message = `The stream has version ${hello[1].slice(0, 20)} of the protocol, and this client reads ${VERSION}.`;
-    this.outcome ??= new MillraceError("UNSUPPORTED_VERSION", message);
-  }
-
-  #tooLarge(): void {
-    this.outcome ??= limitError(`An event is larger than ${this.#maxBytes} bytes`, "maxEventBytes");
+    this.outcome = new MillraceError("UNSUPPORTED_VERSION", message);
   }
 }

@@ -1,8 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { invalid, MillraceError, messageOf } from "../core/errors.js";
+import { MillraceError, messageOf } from "../core/errors.js";
 import type { AsyncObservable } from "../core/observable.js";
 import { convert } from "../core/parse.js";
-import { Attempts, type EventSourceInit } from "./attempts.js";
+import { Attempts, type EventSourceInit, methodOf } from "./attempts.js";
 import { type EventMessage, type MessageOptions, messagesOf } from "./messages.js";
 import { type Arrival, Receiver } from "./receiver.js";
 
@@ -53,17 +53,23 @@ export class EventSource extends Base {
   #state: 0 | 1 | 2 = 0;
   #origin = "";
   #observed = false;
-  /** Until a listener is added, no `Event` is made for a message. */
+  /** Until a listener is added, no `Event` is made for a message that goes to an observable. */
   #listened = false;
+  /** Set while listeners hear of the end. */
+  #ending = false;
 
   constructor(url: string | URL, init: EventSourceInit = {}) {
     // The runtime's class can't be told to wait, so it is given an address that it can't reach, and closed.
     super("about:blank");
     (Base.prototype as Partial<EventSource>).close?.call(this);
     try {
-      this.url = new URL(url, globalThis.document?.baseURI ?? globalThis.location?.href).href;
-    } catch {
-      throw invalid("An EventSource's address", "a URL", url);
+      // `fetch` rejects a request that can never be made as it does a network fault, which would be tried for ever.
+      const address = new URL(url, globalThis.document?.baseURI ?? globalThis.location?.href);
+      this.url = new Request(address, { method: methodOf(init), body: init.body }).url;
+    } catch (cause) {
+      throw new MillraceError("INVALID_ARGUMENT", `Bad address, method or body: ${messageOf(cause)}`, {
+        cause,
+      });
     }
     this.withCredentials = init.withCredentials === true;
     for (const type of ["open", "message", "error"]) this.#defineHandler(type);
@@ -77,8 +83,12 @@ export class EventSource extends Base {
       frame: (frame) => this.#announce(frame),
       interrupted: (error) => this.#become(0, errorEvent(error)),
       ended: (error) => {
+        // A failure is kept even for an observable that is asked for later.
+        this.#observed ||= error !== undefined;
+        this.#ending = true;
         // For listeners alone, an error event with the state CLOSED is the standard's only way to tell of an end.
         if (error !== undefined || !this.#observed) this.#become(2, errorEvent(error));
+        this.#ending = false;
         this.#state = 2;
         this.#receiver.inbox.end(error === undefined ? undefined : { error });
       },
@@ -93,7 +103,8 @@ export class EventSource extends Base {
   /** Ends the connection or the wait for the next. No event follows, and observables complete. */
   close(): void {
     this.#state = 2;
-    this.#attempts.stop();
+    // The usual `onerror = () => source.close()` must not turn a failure into a completion.
+    if (!this.#ending) this.#attempts.stop();
   }
 
   /** The `Event` objects: open, message, named and error. A failure is one `error` event, then completion. */
@@ -164,7 +175,7 @@ export class EventSource extends Base {
 
   #announce(arrival: Arrival): void {
     if (this.#receiver.stopped) return;
-    if (this.#listened) this.dispatchEvent(this.#eventOf(arrival));
+    if (this.#listened || !this.#observed) this.dispatchEvent(this.#eventOf(arrival));
     if (this.#observed) this.#receiver.inbox.push(arrival);
   }
 

@@ -39,7 +39,8 @@ export function messagesOf<T>(
   return convert<Arrival, EventMessage<T>>(arrivals, ({ id = "", event = "", data, format, mark }) => {
     if (data === undefined || mark === "last") return SKIP;
     if (mark === "gap") {
-      const topic = String((json(data) as Partial<Gap> | null)?.topic);
+      const named = (json(data) as Partial<Gap> | null)?.topic;
+      const topic = typeof named === "string" ? named : "";
       if (!onGap)
         throw new MillraceError("GAP", `Events of "${topic}" may have been missed. Pass onGap to go on.`);
       // What follows waits for an async `onGap`, which may be loading a snapshot.

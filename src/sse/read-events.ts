@@ -14,6 +14,9 @@ export function readEvents<T = unknown>(
 ): AsyncObservable<EventMessage<T>> {
   if (typeof response?.headers?.get !== "function")
     throw invalid("readEvents' argument", "a Response", response);
+  if (response.bodyUsed || response.body?.locked) {
+    throw invalid("readEvents' argument", "a Response whose body is unread", response);
+  }
   let reading: Promise<void> | undefined;
   const read = async (): Promise<void> => {
     checkResponse(response);

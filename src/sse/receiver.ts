@@ -9,6 +9,7 @@ import {
   timeOption,
 } from "../core/limits.js";
 import { noop } from "../core/promises.js";
+import { ORIGIN } from "../core/protocol.js";
 import { Decoder, type Frame, type Session } from "./decoder.js";
 
 /** The limits of a reader of events. */
@@ -41,8 +42,6 @@ export class Receiver {
   readonly session: Session = { lastId: "" };
   readonly inbox: Inbox<Arrival>;
   stopped = false;
-  /** Whether the latest response gave any bytes. */
-  heard = false;
 
   readonly #maxEventBytes: number;
   /** Below 0 where the server's heartbeat decides. */
@@ -59,7 +58,7 @@ export class Receiver {
         this.#wake();
         onDemand();
       },
-      weigh: ({ data = "" }) => data.length + 64,
+      weigh: ({ id = "", event = "", data = "" }) => id.length + event.length + data.length + 64,
     });
   }
 
@@ -77,8 +76,8 @@ export class Receiver {
   }
 
   /** Waits while the inbox has a backlog. */
-  async room(): Promise<void> {
-    await new Promise<void>((resolve) => {
+  room(): Promise<void> {
+    return new Promise<void>((resolve) => {
       this.#wake = resolve;
       if (!this.#full) resolve();
     });
@@ -104,7 +103,6 @@ export class Receiver {
       });
       heard();
       if (!chunk || chunk.done) break;
-      this.heard = true;
       decoder.feed(chunk.value);
       if (this.#full && !decoder.outcome) await this.room();
     }
@@ -123,6 +121,8 @@ export class Receiver {
     this.#reader?.cancel().catch(noop);
     this.inbox.clear();
     this.inbox.end();
+    // The inbox would wait for a subscriber that is busy with an async `parse`, and let its result through.
+    for (const out of this.inbox[ORIGIN].outlets ?? []) out.end();
     this.#wake();
   }
 

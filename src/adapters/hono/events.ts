@@ -1,5 +1,5 @@
 import type { ClientRequestOptions, ClientResponse } from "hono/client";
-import { requireFunction } from "../../core/errors.js";
+import { invalid, requireFunction } from "../../core/errors.js";
 import { type AsyncObservable, create, relay } from "../../core/observable.js";
 import { noop } from "../../core/promises.js";
 import { Attempts, type EventSourceInit } from "../../sse/attempts.js";
@@ -48,12 +48,15 @@ export function events(
   args?: unknown,
   options: EventsOptions<unknown> & { readonly method?: "POST" } = {},
 ): AsyncObservable<EventMessage<unknown>> {
-  const call = (options.method === "POST" ? route?.$post : route?.$get) as Call;
+  const { method = "GET" } = options;
+  if (method !== "GET" && method !== "POST") throw invalid("method", '"GET" or "POST"', method);
+  const call = (method === "POST" ? route?.$post : route?.$get) as Call;
   requireFunction("The route's $get or $post", call);
-  const fetch = (_url: string, { headers, signal }: RequestInit): Promise<Response> =>
+  const fetch = (_url: string, { headers, signal, cache }: RequestInit): Promise<Response> =>
     call(args as never, {
       headers: Object.fromEntries(new Headers(headers)),
-      init: options.withCredentials ? { signal, credentials: "include" } : { signal },
+      // Left out unless asked for, so that the Hono client's own `credentials` hold.
+      init: { signal, cache, ...(options.withCredentials && { credentials: "include" }) },
     }) as Promise<Response>;
   return create((out) => {
     const receiver = new Receiver(options, noop);
