@@ -16,6 +16,8 @@ export class BodyStream implements BodyWire<Uint8Array> {
   readonly buffered = 0;
   /** Asked at each read, when all earlier chunks have been taken. It may answer with a wire to use from now on. */
   shortcut: (() => BodyWire | undefined) | undefined;
+  /** Called when the stream is errored, which a transform that is waiting to write would never pass on. */
+  onAbort: (() => void) | undefined;
   #controller!: ReadableStreamDefaultController<Uint8Array>;
 
   constructor(writer: BodyWriter<never>) {
@@ -63,5 +65,6 @@ export class BodyStream implements BodyWire<Uint8Array> {
 
   abort(error: MillraceError): void {
     this.#controller.error(error);
+    this.onAbort?.();
   }
 }

@@ -1,7 +1,7 @@
 import { BATCH_BYTES } from "../core/batches.js";
 import { encodeOnce } from "../core/broadcast.js";
 import { type Part, toBytes } from "../core/bytes.js";
-import type { CloseReason, Wire } from "../core/connection.js";
+import type { CloseReason, ConnectionOptions, Wire } from "../core/connection.js";
 import { Outbox } from "../core/outbox.js";
 
 /** The transport of an HTTP body. */
@@ -15,6 +15,10 @@ export interface BodyWire<P = unknown> extends Wire<P> {
 /** An outbox whose parts run together into one body. A body that isn't whole breaks its connection. */
 export abstract class BodyWriter<T> extends Outbox<T, BodyWire> {
   readonly movable: boolean = false;
+
+  constructor(options: ConnectionOptions) {
+    super(options, true);
+  }
 
   protected farewell(_reason: CloseReason, _message: string): void {}
 

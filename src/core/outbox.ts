@@ -32,7 +32,7 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
   protected reason: CloseReason | undefined;
   protected readonly maxBuffered: number;
 
-  readonly #batches = new Batches();
+  readonly #batches: Batches;
   readonly #pauseAt: number;
   readonly #stallTimeout: number;
   readonly #startTimeout: number;
@@ -43,13 +43,20 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
   #heartbeat: Timer | undefined;
   /** Set while the source is paused. */
   #resume: (() => void) | undefined;
+  /** What the wire held after the last flush. If it holds less, the reader has taken some. */
+  #held = 0;
   #writable = false;
   #scheduled = false;
   #hungUp = false;
   #closed = false;
 
-  constructor({ maxBuffered, stallTimeout, startTimeout, onError, onClose }: ConnectionOptions) {
+  /** `joinable` says that the boundaries between parts mean nothing. */
+  constructor(
+    { maxBuffered, stallTimeout, startTimeout, onError, onClose }: ConnectionOptions,
+    joinable = false,
+  ) {
     super();
+    this.#batches = new Batches(joinable);
     this.maxBuffered = sizeOption("maxBuffered", maxBuffered, MAX_BUFFERED);
     this.#pauseAt = Math.min(BATCH_BYTES, this.maxBuffered / 4);
     this.#stallTimeout = timeOption("stallTimeout", stallTimeout, STALL_TIMEOUT);
@@ -79,7 +86,10 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
   /** Subscribes, paused until a wire is ready. */
   override open(source: Source<T>): void {
     this.#pause();
-    this.#expect(this.#startTimeout, "unread", "Nobody began to read a response", "startTimeout");
+    this.#expect(this.#startTimeout, () => {
+      const what = `Nobody began to read a response in ${this.#startTimeout} ms`;
+      this.drop("unread", limitError(what, "startTimeout"));
+    });
     super.open(source);
   }
 
@@ -104,7 +114,9 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
   }
 
   left(): void {
-    this.#close(this.reason ?? "left");
+    // The source may have finished long before its last values could be sent.
+    const cutShort = this.reason === "finished" && !this.#hungUp;
+    this.#close(cutShort ? "left" : (this.reason ?? "left"));
   }
 
   retire(reason: CloseReason): void {
@@ -145,6 +157,7 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
     this.#scheduled = false;
     const { wire } = this;
     if (wire === undefined || this.#hungUp) return;
+    if (this.#held > 0 && wire.buffered < this.#held) this.#stopExpecting();
     try {
       while (this.#writable && this.#batches.size > 0) {
         // Cleared first, because a wire may call `ready` from inside `write`.
@@ -159,10 +172,7 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
       this.drop("failed", error as MillraceError);
     }
     if (this.#resume && this.#batches.size < this.#pauseAt) this.#resume();
-    if (this.#writable && !this.#hungUp) return;
-    if (this.reason || this.waiting > 0) {
-      this.#expect(this.#stallTimeout, "stalled", "A reader took no bytes", "stallTimeout");
-    }
+    this.#watchReader(wire);
   }
 
   protected add(part: Part): void {
@@ -170,6 +180,13 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
     const size = this.#resume ? byteLength(part) : part.length;
     this.#batches.add(part, Math.max(size, typeof part === "string" ? 1 : LEAST_BINARY_SIZE));
     if (!this.#scheduled) this.#schedule();
+  }
+
+  /** The reader has taken part of a write, so its time starts again. */
+  protected tookBytes(): void {
+    if (this.#patience === undefined) return;
+    this.#stopExpecting();
+    this.#expect(this.#stallTimeout, "stalled", "A reader took no bytes", "stallTimeout");
   }
 
   /** Calls `beat` every `period` milliseconds (0 for never) until the connection closes. */
@@ -225,11 +242,22 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
     flushSoon(this);
   }
 
-  #expect(ms: number, reason: CloseReason, what: string, option: string): void {
-    if (ms === 0 || this.#closed) return;
-    this.#patience ??= unref(
-      setTimeout(() => this.drop(reason, limitError(`${what} in ${ms} ms`, option)), ms),
-    );
+  /** Runs the stall timer while anything waits. That includes the little that a wire holds without refusing. */
+  #watchReader(wire: W): void {
+    this.#held = wire.buffered;
+    if (this.reason || this.#held > 0 || this.#batches.size > 0)
+      this.#expect(this.#stallTimeout, this.#judgeReader.bind(this, wire));
+  }
+
+  #judgeReader(wire: W): void {
+    this.#patience = undefined;
+    if (wire.buffered < this.#held) this.#watchReader(wire);
+    else
+      this.drop("stalled", limitError(`A reader took no bytes in ${this.#stallTimeout} ms`, "stallTimeout"));
+  }
+
+  #expect(ms: number, onTimeout: () => void): void {
+    if (ms > 0 && !this.#closed) this.#patience ??= unref(setTimeout(onTimeout, ms));
   }
 
   #stopExpecting(): void {

@@ -32,6 +32,10 @@ export function textOf(name: string, value: unknown): string {
   );
 }
 
+export function isEventName(value: unknown): boolean {
+  return typeof value === "string" && value !== "" && !UNSAFE_IN_FIELD.test(value);
+}
+
 function field(name: string, value: unknown): string {
   const text = textOf(name, value);
   if (!UNSAFE_IN_FIELD.test(text)) return `${name}: ${text}\n`;

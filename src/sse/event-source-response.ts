@@ -4,7 +4,13 @@ import type { ObservableInput } from "../core/inputs.js";
 import { outgoing } from "../core/observable.js";
 import { type EventOptions, EventWriter } from "./event-writer.js";
 
-export const EVENT_STREAM = "text/event-stream";
+/** `init` with the headers of an event stream. */
+export function eventStreamInit(init: ResponseInit): ResponseInit & { headers: Headers } {
+  const made = streamingInit(init, "text/event-stream");
+  // Nobody can know the length, with heartbeats and control comments in it.
+  made.headers.delete("content-length");
+  return made;
+}
 
 /** Options of an `EventSourceResponse`. */
 export interface EventSourceResponseInit<T> extends ResponseInit {
@@ -18,7 +24,7 @@ export interface EventSourceResponseInit<T> extends ResponseInit {
 export class EventSourceResponse<T = unknown> extends Response {
   constructor(source: ObservableInput<T>, init: EventSourceResponseInit<T> = {}) {
     const writer = new EventWriter(init.sse ?? {});
-    super(new BodyStream(writer).stream, streamingInit(init, EVENT_STREAM));
+    super(new BodyStream(writer).stream, eventStreamInit(init));
     writer.open(outgoing(source));
   }
 }

@@ -12,6 +12,7 @@ import {
   HEARTBEAT_LINE,
   hello,
   hubBlock,
+  isEventName,
   marked,
   nameOf,
   notice,
@@ -57,20 +58,23 @@ export class EventWriter<T> extends BodyWriter<T> {
 
   constructor(options: EventOptions<T>) {
     super(options);
-    const { getId, getEvent, getData, retry, endEvent } = options;
+    const { getId, getEvent, getData, retry, endEvent, resumable } = options;
     for (const [name, getter] of Object.entries({ getId, getEvent, getData })) {
       if (getter !== undefined) requireFunction(name, getter);
     }
     if (retry !== undefined && !(Number.isSafeInteger(retry) && retry >= 0)) {
       throw invalid("retry", "a whole number of milliseconds", retry);
     }
-    if (endEvent !== undefined && fields(undefined, endEvent) === "")
-      throw invalid("endEvent", "a name", endEvent);
+    if (endEvent !== undefined && !isEventName(endEvent)) {
+      throw invalid("endEvent", "a name with no line break or NUL", endEvent);
+    }
+    if (resumable !== undefined && typeof resumable !== "boolean")
+      throw invalid("resumable", "true or false", resumable);
     this.#options = options as EventOptions<unknown>;
     this.#plain = !getId && !getEvent && !getData;
     this.#heartbeat = Math.ceil(timeOption("heartbeat", options.heartbeat, HEARTBEAT));
     this.#maxAge = timeOption("maxAge", options.maxAge, 0);
-    this.movable = options.resumable === true;
+    this.movable = resumable === true;
   }
 
   override open(source: Source<T>): void {

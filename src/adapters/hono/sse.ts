@@ -2,15 +2,15 @@ import type { Context, TypedResponse } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import type { JSONParsed } from "hono/utils/types";
 import { BodyStream } from "../../body/body-stream.js";
-import { CONNECTION_HEADERS, streamingInit } from "../../body/headers.js";
+import { CONNECTION_HEADERS } from "../../body/headers.js";
 import type { Connection } from "../../core/connection.js";
 import type { HubEvent, HubMessage } from "../../core/hub-event.js";
 import type { ObservableInput } from "../../core/inputs.js";
 import { outgoing } from "../../core/observable.js";
-import { EVENT_STREAM, type EventSourceResponseInit } from "../../sse/event-source-response.js";
+import { type EventSourceResponseInit, eventStreamInit } from "../../sse/event-source-response.js";
 import { EventWriter } from "../../sse/event-writer.js";
 import { nodeBindings, WATCHER } from "../node/bindings.js";
-import { onceClosed } from "../node/response-wire.js";
+import { type NodeResponse, onceClosed, ResponseWire } from "../node/response-wire.js";
 import { allowDirectWrites } from "./direct-writes.js";
 
 type Json<T> = unknown extends T ? unknown : JSONParsed<T>;
@@ -43,19 +43,31 @@ export function sse<T>(
 ): Response {
   const writer = new EventWriter(init.sse ?? {});
   const body = new BodyStream(writer);
-  const { status, headers } = streamingInit(init, EVENT_STREAM);
+  const { status, headers } = eventStreamInit(init);
+  // Through `c`, because once middleware has touched `c.res`, Hono lays its headers over the response's.
+  for (const name of ["content-length", ...CONNECTION_HEADERS]) c.header(name, undefined);
+  for (const cookie of headers.getSetCookie()) c.header("set-cookie", cookie, { append: true });
+  headers.delete("set-cookie");
   const response = c.newResponse(body.stream, { status: status as ContentfulStatusCode, headers });
-  for (const name of ["content-length", ...CONNECTION_HEADERS]) response.headers.delete(name);
   writer.open(outgoing(source));
   const node = nodeBindings(c.env);
   writer.watch(node[WATCHER]);
   if (c.req.method === "HEAD") writer.left();
   else if (node.outgoing) {
-    onceClosed(node.outgoing, writer.left.bind(writer));
+    tie(body, node.outgoing);
     // Under our own `serve`, the server takes the writer itself.
-    if (!node[WATCHER]) allowDirectWrites(c, body, node.outgoing);
+    if (!node[WATCHER]) allowDirectWrites(body, node.outgoing);
   } else releaseOnError(c, writer);
   return response;
+}
+
+/** Ends each with the other, whatever middleware stands between them. */
+function tie(body: BodyStream, outgoing: NodeResponse): void {
+  const { writer } = body;
+  onceClosed(outgoing, () => writer.left());
+  body.onAbort = (): void => {
+    if (outgoing.headersSent) new ResponseWire(outgoing, writer).abort();
+  };
 }
 
 /** Hono records a throw in `c.error`, and drops the response without cancelling its body. */

@@ -35,7 +35,9 @@ export function isGone(response: NodeResponse): boolean {
 /** Calls `listener` once, when the response has ended or its client has left, which may be now. */
 export function onceClosed(response: NodeResponse, listener: () => void): void {
   if (isGone(response)) listener();
-  else if ("stream" in response || response.socket) response.on("close", listener);
+  // After a HEAD request, only HTTP/2's stream is sure to say so.
+  else if ("stream" in response) response.stream.on("close", listener);
+  else if (response.socket) response.on("close", listener);
   else {
     // Queued behind another response on its connection, it would never hear that the client has left.
     const { socket } = response.req;
@@ -62,7 +64,7 @@ export class ResponseWire implements BodyWire<Uint8Array> {
     this.#connection = connection;
     // The fast path. `response.write` frames each chunk anew, in four writes; a chunk that is framed here can be
     // shared by every client of a broadcast, and is one write. Middleware that has replaced `write` is respected.
-    const socket = isChunked(response) && !Object.hasOwn(response, "write") ? response.socket : null;
+    const socket = isChunked(response) && !overridesWrite(response) ? response.socket : null;
     this.#sink = socket ?? response;
     this.pack = socket ? packChunk : packPlain;
   }
@@ -75,7 +77,8 @@ export class ResponseWire implements BodyWire<Uint8Array> {
     const sink = this.#sink;
     // A socket that can't be written to is about to close, and the close releases the source.
     if (this.#response.writableEnded || (sink !== this.#response && !sink.writable)) return false;
-    if (sink.write(bytes)) return true;
+    // A replaced `write` may return nothing, and then no `drain` need follow.
+    if (sink.write(bytes) !== false) return true;
     if (!this.#listening) this.#listen();
     return false;
   }
@@ -108,6 +111,14 @@ export class ResponseWire implements BodyWire<Uint8Array> {
     // A kept-alive socket outlives the response.
     this.#response.on("close", () => sink.off("drain", drained));
   }
+}
+
+/** Whether `write` is defined anywhere ahead of Node's own: on the response, or a prototype such as Express's. */
+function overridesWrite(response: NodeResponse): boolean {
+  for (let link: object | null = response; link; link = Object.getPrototypeOf(link)) {
+    if (Object.hasOwn(link, "write")) return "write" in Object.getPrototypeOf(link);
+  }
+  return false;
 }
 
 function isChunked(response: NodeResponse): response is ServerResponse {

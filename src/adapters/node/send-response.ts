@@ -18,6 +18,7 @@ function writeHead({ status, statusText, headers }: Response, target: NodeRespon
   if (headers.has("set-cookie")) {
     fields["set-cookie"] = [target.getHeader("set-cookie") ?? [], headers.getSetCookie()].flat().map(String);
   }
+  if (fields.vary && target.hasHeader("vary")) fields.vary = `${target.getHeader("vary")}, ${fields.vary}`;
   if (target.hasHeader("content-length")) target.removeHeader("content-length");
   if ("stream" in target) {
     for (const name of CONNECTION_HEADERS) {
@@ -50,16 +51,19 @@ export function send(response: Response, writer: BodyWriter<never> | undefined, 
 
 /**
  * Sends a `Response` through `node:http`, `node:http2`, Express (`res`) or Fastify (`reply`). Headers already set
- * there are kept, unless the response has the same one. It resolves when the response has ended or the client has
- * left; a source's error goes to `onError`, not here.
+ * there are kept, unless the response has the same one; cookies and `Vary` are merged. It resolves when the
+ * response has ended or the client has left; a source's error goes to `onError`, not here.
  */
 export async function sendResponse(response: Response, target: NodeResponse | Reply): Promise<void> {
   if (typeof response?.headers?.get !== "function") throw invalid("The response", "a Response", response);
-  const raw = "raw" in Object(target) ? takeOver(target as Reply) : (target as NodeResponse);
+  const raw = "raw" in Object(target) ? (target as Reply).raw : (target as NodeResponse);
   if (typeof raw?.writeHead !== "function")
     throw invalid("The target", "a Node response or a Fastify reply", target);
   const { body } = response;
-  if (body?.locked) throw invalid("The response", "one whose body has not been read", response);
+  if (body?.locked || response.bodyUsed)
+    throw invalid("The response", "one whose body has not been read", response);
+  // After the checks, so that Fastify can still answer for their errors.
+  if (raw !== target) takeOver(target as Reply);
   // Any other body goes through a writer of ours too, for the same flow control and release.
   const writer = body
     ? (BodyStream.claim(body) ?? BodyStream.claim(new StreamingResponse(body).body))
@@ -68,10 +72,9 @@ export async function sendResponse(response: Response, target: NodeResponse | Re
   await new Promise<void>((resolve) => onceClosed(raw, resolve));
 }
 
-function takeOver(reply: Reply): NodeResponse {
+function takeOver(reply: Reply): void {
   reply.hijack();
   for (const [name, value] of Object.entries(reply.getHeaders())) {
     if (value !== undefined) reply.raw.setHeader(name, value);
   }
-  return reply.raw;
 }
