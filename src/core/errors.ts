@@ -20,6 +20,7 @@ export type ErrorCode =
   | "TOPIC_ENDED"
   | "HUB_CLOSED"
   | "STORE_UNAVAILABLE"
+  | "STORE_FAILED"
   | "MISSING_PEER";
 
 /** What an error can say beyond its code and message. */

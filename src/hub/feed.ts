@@ -1,0 +1,196 @@
+import { beginBroadcast, endBroadcast } from "../core/broadcast.js";
+import { MillraceError, messageOf } from "../core/errors.js";
+import { HUB_EVENT, type HubMessage } from "../core/hub-event.js";
+import { Queue } from "../core/queue.js";
+import { cursorOf, hashOf, pieceOf } from "./cursor.js";
+import {
+  ENTRY_OVERHEAD,
+  type Entry,
+  follows,
+  type Logs,
+  type Page,
+  type Position,
+  type Range,
+  type TopicListener,
+} from "./store.js";
+
+/** An entry on its way to this node's readers, who share the one message made from it. */
+export interface Item {
+  readonly entry: Entry;
+  /** The entry's position alone, for a reader to keep without keeping its data. */
+  readonly position: Position;
+  /** The feed's `version` when it was announced; 0 if it was read. */
+  readonly version: number;
+  message: HubMessage<unknown> | undefined;
+}
+
+/** A page, and the feed's `version` when it was asked for. */
+export interface Reading extends Omit<Page, "entries"> {
+  readonly items: readonly Item[];
+  readonly version: number;
+}
+
+/** A reader of one topic, as its feed sees it. */
+export interface Reader {
+  /** Takes the item if that is all there is to do, and says whether it did. */
+  offer(item: Item): boolean;
+  /** There is news that it has to fetch itself. With `urgent`, the store is worth trying again at once. */
+  wake(urgent: boolean): void;
+  fail(error: unknown): void;
+}
+
+/** What is held of announced entries for readers that are behind. Past it they read from the log. */
+const RECENT_BYTES = 4_194_304;
+
+function itemOf(entry: Entry, version: number): Item {
+  return { entry, position: { seq: entry.seq, tag: entry.tag }, version, message: undefined };
+}
+
+function sizeOf({ entry }: Item): number {
+  return entry.json.length + ENTRY_OVERHEAD;
+}
+
+/** One topic on one node. It hears of each entry once, however many read it, and shares reads of the log. */
+export class Feed implements TopicListener {
+  readonly topic: string;
+  readonly hash: string;
+
+  readonly #logs: Logs;
+  readonly #onDeserted: () => void;
+  readonly #unwatch: () => void;
+  readonly #readers = new Set<Reader>();
+  readonly #behind = new Set<Reader>();
+  /** An unbroken run of the latest entries, kept only while a reader is behind. */
+  readonly #recent = new Queue<Item>();
+  #reads: Map<string, Promise<Reading>> | undefined;
+  #recentBytes = 0;
+  #tail: Position | undefined;
+  /** Counts what the store has told. */
+  #version = 0;
+  /** The version at which the announcements last had a break. */
+  #broken = 0;
+  #announcing = false;
+
+  constructor(logs: Logs, topic: string, onDeserted: () => void) {
+    this.#logs = logs;
+    this.topic = topic;
+    this.hash = hashOf(topic);
+    this.#onDeserted = onDeserted;
+    this.#unwatch = logs.watch(topic, this);
+  }
+
+  /** Whether so much waits for readers that a publisher should let them have a turn. */
+  get crowded(): boolean {
+    return this.#recentBytes > RECENT_BYTES / 4;
+  }
+
+  join(reader: Reader): void {
+    this.#readers.add(reader);
+    this.#behind.add(reader);
+  }
+
+  leave(reader: Reader): void {
+    this.#readers.delete(reader);
+    this.caughtUp(reader);
+    if (this.#readers.size > 0) return;
+    this.#unwatch();
+    this.#onDeserted();
+  }
+
+  caughtUp(reader: Reader): void {
+    this.#behind.delete(reader);
+    if (this.#behind.size === 0 && !this.#announcing) this.#forget();
+  }
+
+  appended(entry: Entry): void {
+    const item = itemOf(entry, ++this.#version);
+    if (!follows(entry, this.#tail)) {
+      this.#broken = this.#version;
+      this.#forget();
+    }
+    this.#tail = item.position;
+    this.#recent.push(item);
+    this.#recentBytes += sizeOf(item);
+    while (this.#recentBytes > RECENT_BYTES && this.#recent.size > 1)
+      this.#recentBytes -= sizeOf(this.#recent.shift());
+    this.#announcing = true;
+    beginBroadcast();
+    for (const reader of this.#readers) if (!reader.offer(item)) this.#wake(reader, false);
+    endBroadcast();
+    this.#announcing = false;
+    if (this.#behind.size === 0) this.#forget();
+  }
+
+  changed(): void {
+    this.#broken = ++this.#version;
+    for (const reader of this.#readers) this.#wake(reader, true);
+  }
+
+  failed(error: unknown): void {
+    for (const reader of this.#readers) reader.fail(error);
+  }
+
+  /** The announced entry that comes next after `position`, if it is still held. */
+  after(position: Position): Item | undefined {
+    const recent = this.#recent;
+    const index = recent.size > 0 ? position.seq + 1 - recent.at(0).entry.seq : -1;
+    return index >= 0 && index < recent.size && follows(recent.at(index).entry, position)
+      ? recent.at(index)
+      : undefined;
+  }
+
+  /** Whether the log may hold more for a reader at `position`, who knew all there was at `version`. */
+  hasNews(position: Position, version: number): boolean {
+    return version < this.#broken || (version < this.#version && (this.#tail?.seq ?? 0) > position.seq);
+  }
+
+  async read(range: Range): Promise<Reading> {
+    const version = this.#version;
+    const { head, ended, entries } = await this.#logs.read(this.topic, range);
+    return { head, ended, version, items: entries.map((entry) => itemOf(entry, 0)) };
+  }
+
+  /** Reads on from `position`, or from the oldest entry. Readers that ask the same at once share one read. */
+  readAfter(position: Position | undefined): Promise<Reading> {
+    const key = pieceOf("", position);
+    this.#reads ??= new Map();
+    const reads = this.#reads;
+    const reading =
+      reads.get(key) ?? this.read({ after: position?.seq ?? 0 }).finally(() => reads.delete(key));
+    reads.set(key, reading);
+    return reading;
+  }
+
+  /** The message as a reader of this topic alone gets it. */
+  messageOf(item: Item): HubMessage<unknown> {
+    item.message ??= {
+      type: "message",
+      id: cursorOf(pieceOf(this.hash, item.position)),
+      topic: this.topic,
+      event: item.entry.event,
+      data: parse(item.entry),
+      [HUB_EVENT]: true,
+    };
+    return item.message;
+  }
+
+  #wake(reader: Reader, urgent: boolean): void {
+    this.#behind.add(reader);
+    reader.wake(urgent);
+  }
+
+  #forget(): void {
+    this.#recent.clear();
+    this.#recentBytes = 0;
+  }
+}
+
+function parse({ json, seq }: Entry): unknown {
+  try {
+    return JSON.parse(json);
+  } catch (cause) {
+    throw new MillraceError("PARSE_FAILED", `Stored entry ${seq} is not JSON: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,174 @@
+import { giveWay, overdue, type Timer } from "../core/turns.js";
+import type { Feed, Item, Reader, Reading } from "./feed.js";
+import { retryLater } from "./retry.js";
+import { follows, type Position, samePosition } from "./store.js";
+
+/** Where a reader begins: after a position, at the topic's first entry, with the latest n, or nowhere known. */
+export type Start = Position | "start" | number | undefined;
+
+/** The subscription that a follower works for. */
+export interface Recipient {
+  /** Whether it wants a value now. */
+  readonly flowing: boolean;
+  deliver(feed: Feed, item: Item): void;
+  gap(feed: Feed): void;
+  /** Calls `step` on its followers for as long as it is flowing. */
+  pump(): void;
+  fail(error: unknown): void;
+}
+
+const NO_ITEMS: readonly Item[] = [];
+
+/**
+ * One subscription's place in one topic. It only ever takes the entry that names its position as the one before,
+ * whether from a page of the log or from the live feed, so it can neither skip nor repeat without a gap.
+ */
+export class Follower implements Reader {
+  readonly feed: Feed;
+  /** Where to resume. It moves past a gap only as the gap is delivered. */
+  position: Position | undefined;
+  /** The topic has ended, and all of it has been delivered. */
+  done = false;
+
+  readonly #recipient: Recipient;
+  /** Set until the first read has turned it into a position. */
+  #start: "start" | number | undefined;
+  /** The log doesn't lead on from `position`, and is to be read from its oldest entry. */
+  #lost: boolean;
+  #gapTo: Position | undefined;
+  #page = NO_ITEMS;
+  #index = 0;
+  #end: Position | undefined;
+  /** The feed's version at which it had all there was; below 0 while it knows of more. */
+  #version = -1;
+  #live = false;
+  #reading = false;
+  #closed = false;
+  #failures = 0;
+  #retry: Timer | undefined;
+
+  constructor(feed: Feed, start: Start, recipient: Recipient) {
+    this.feed = feed;
+    this.#recipient = recipient;
+    this.#lost = start === undefined;
+    if (typeof start === "object") this.position = start;
+    else this.#start = start;
+    feed.join(this);
+    // Now, not at the first request for a value: what is published from here on has to reach it.
+    if (this.#start !== undefined) this.#read();
+  }
+
+  /** Whether `position` says where it began. */
+  get placed(): boolean {
+    return this.#start === undefined;
+  }
+
+  offer(item: Item): boolean {
+    if (!this.#live || !this.#recipient.flowing || !follows(item.entry, this.position)) return this.done;
+    this.#version = item.version;
+    this.#take(item);
+    return true;
+  }
+
+  wake(urgent: boolean): void {
+    this.#live = false;
+    if (urgent && this.#retry !== undefined) this.#read();
+    if (this.done) this.feed.caughtUp(this);
+    else this.#recipient.pump();
+  }
+
+  /** Delivers one thing and answers `true`, or sets in motion whatever it has to wait for. */
+  step(): boolean {
+    if (this.#live || this.#reading || this.done) return false;
+    if (this.#gapTo) {
+      this.position = this.#gapTo;
+      this.#gapTo = undefined;
+      this.#recipient.gap(this.feed);
+      return true;
+    }
+    const position = this.#lost ? undefined : this.position;
+    const item = position && (this.#fromPage() ?? this.feed.after(position));
+    if (item) {
+      if (item.version > 0) this.#version = Math.max(this.#version, item.version);
+      this.#take(item);
+      return true;
+    }
+    if (position && samePosition(position, this.#end)) this.done = true;
+    else if (!position || this.feed.hasNews(position, this.#version)) {
+      this.#read();
+      return false;
+    }
+    this.#live = !this.done;
+    this.feed.caughtUp(this);
+    return false;
+  }
+
+  fail(error: unknown): void {
+    this.#recipient.fail(error);
+  }
+
+  close(): void {
+    this.#closed = true;
+    clearTimeout(this.#retry);
+    this.feed.leave(this);
+  }
+
+  #take(item: Item): void {
+    this.position = item.position;
+    this.#recipient.deliver(this.feed, item);
+  }
+
+  #fromPage(): Item | undefined {
+    const item: Item | undefined = this.#page[this.#index++];
+    if (item && follows(item.entry, this.position)) return item;
+    // An entry was deleted from the middle of the log. The next read begins at the hole.
+    if (item) this.#version = -1;
+    this.#page = NO_ITEMS;
+    this.#index = 0;
+    return undefined;
+  }
+
+  #read(): void {
+    clearTimeout(this.#retry);
+    this.#retry = undefined;
+    this.#reading = true;
+    const start = this.#start;
+    const reading =
+      typeof start === "number"
+        ? this.feed.read({ last: start })
+        : this.feed.readAfter(this.#lost ? undefined : this.position);
+    reading.then(
+      (page) => {
+        this.#accept(page);
+        if (overdue()) giveWay(() => this.#recipient.pump());
+        else this.#recipient.pump();
+      },
+      (error: unknown) => {
+        if (this.#closed) return;
+        this.#retry = retryLater(error, ++this.#failures, () => this.#read());
+        if (this.#retry === undefined) this.fail(error);
+      },
+    );
+  }
+
+  #accept({ head, ended, items, version }: Reading): void {
+    const first = items[0]?.entry;
+    const base = first ? { seq: first.seq - 1, tag: first.prev } : head;
+    const { position } = this;
+    const start = this.#start;
+    this.#reading = false;
+    this.#failures = 0;
+    this.#start = undefined;
+    if (typeof start === "number" || (start === "start" && base.seq === 0)) this.position = base;
+    else if (this.#lost || position === undefined || base.seq > position.seq) this.#gapTo = base;
+    else if (!samePosition(base, position)) {
+      this.#lost = true;
+      return;
+    }
+    this.#lost = false;
+    this.#page = items;
+    this.#index = 0;
+    this.#end = ended ? head : undefined;
+    this.#version = samePosition(items.at(-1)?.position ?? base, head) ? version : -1;
+  }
+}

@@ -1,0 +1,122 @@
+import { HUB_EVENT, type HubEvent, type HubMessage } from "../core/hub-event.js";
+import type { Outlet } from "../core/outlet.js";
+import { holds, type Verdict } from "../core/predicate.js";
+import type { Timer } from "../core/turns.js";
+import { cursorOf, pieceOf } from "./cursor.js";
+import type { Feed, Item } from "./feed.js";
+import { Follower, type Recipient, type Start } from "./follower.js";
+
+/** Which messages a subscription shows. */
+export interface Selection {
+  readonly named: ((event: string) => boolean) | undefined;
+  readonly where: ((message: HubMessage<unknown>) => Verdict) | undefined;
+  /** How many may be hidden in a row before a position is sent: few enough that the last cursor is still kept. */
+  readonly mostHidden: number;
+}
+
+/** A position for each hidden message would cost the write that the filter saves, so they are gathered this long. */
+const POSITION_DELAY_MS = 100;
+
+/** One run of `hub.subscribe`: it merges its topics' followers, filters, and gives each event its cursor. */
+export class Subscription implements Recipient {
+  readonly #out: Outlet<HubEvent<unknown>>;
+  readonly #selection: Selection;
+  readonly #followers: Follower[] = [];
+  #begun = false;
+  #pumping = false;
+  #turn = 0;
+  #hidden = 0;
+  #positionTimer: Timer | undefined;
+
+  constructor(out: Outlet<HubEvent<unknown>>, selection: Selection) {
+    this.#out = out;
+    this.#selection = selection;
+    out.onResume = (): void => this.pump();
+  }
+
+  get flowing(): boolean {
+    return this.#out.flowing;
+  }
+
+  follow(feed: Feed, start: Start): void {
+    this.#followers.push(new Follower(feed, start, this));
+  }
+
+  close(): void {
+    clearTimeout(this.#positionTimer);
+    for (const follower of this.#followers) follower.close();
+  }
+
+  /** Cancels the whole chain, so that a client is told to reconnect, not that the stream has finished. */
+  cancel(): void {
+    void this.#out.terminal.cancel();
+    this.#out.cancel();
+  }
+
+  pump(): void {
+    const followers = this.#followers;
+    if (this.#pumping || !this.flowing) return;
+    if (!this.#begun && !followers.every((follower) => follower.placed)) return;
+    this.#pumping = true;
+    if (!this.#begun) this.#sendPosition();
+    this.#begun = true;
+    // In turns, so that one topic's long replay doesn't let another's history run out.
+    for (
+      let idle = 0;
+      idle < followers.length && this.flowing;
+      this.#turn = (this.#turn + 1) % followers.length
+    ) {
+      idle = followers[this.#turn].step() ? 0 : idle + 1;
+    }
+    this.#pumping = false;
+    if (!followers.every((follower) => follower.done)) return;
+    if (this.#hidden > 0) this.#sendPosition();
+    this.#out.end();
+  }
+
+  deliver(feed: Feed, item: Item): void {
+    const { named, where } = this.#selection;
+    let message: HubMessage<unknown> | undefined;
+    try {
+      if (named === undefined || named(item.entry.event)) message = feed.messageOf(item);
+      if (message && this.#followers.length > 1) message = { ...message, id: this.#cursor() };
+      if (message && where && !holds(where(message))) message = undefined;
+    } catch (error) {
+      this.fail(error);
+    }
+    if (message) this.#send(message);
+    else this.#hide();
+  }
+
+  gap({ topic }: Feed): void {
+    this.#send({ type: "gap", topic, id: this.#cursor(), [HUB_EVENT]: true });
+  }
+
+  fail(error: unknown): void {
+    this.#out.fail(error);
+  }
+
+  #hide(): void {
+    if (this.#out.closed) return;
+    if (++this.#hidden >= this.#selection.mostHidden) this.#sendPosition();
+    else {
+      this.#positionTimer ??= setTimeout(() => {
+        this.#positionTimer = undefined;
+        if (this.#hidden > 0) this.#sendPosition();
+      }, POSITION_DELAY_MS);
+    }
+  }
+
+  #sendPosition(): void {
+    this.#send({ type: "position", id: this.#cursor(), [HUB_EVENT]: true });
+  }
+
+  #send(event: HubEvent<unknown>): void {
+    this.#hidden = 0;
+    this.#out.emit(event);
+  }
+
+  #cursor(): string {
+    return cursorOf(this.#followers.map(({ feed, position }) => pieceOf(feed.hash, position)).join(""));
+  }
+}
