@@ -20,12 +20,11 @@ export class Incoming<T> {
   /** It never fails: it completes when the socket has closed, for any reason, after the messages that wait. */
   readonly observable: AsyncObservable<T>;
   readonly inbox: Inbox<MessageData>;
-  /** Whether anything has ever subscribed. */
-  wanted = false;
   paused = false;
 
   readonly #owner: IncomingOwner;
   readonly #maxBuffered: number;
+  #parsing = 0;
 
   constructor(owner: IncomingOwner, maxBuffered: number, parse: Parse<T, MessageData> | undefined) {
     this.#owner = owner;
@@ -33,11 +32,19 @@ export class Incoming<T> {
     this.inbox = new Inbox({ weigh: weightOf, onTake: () => this.#update() });
     const source = parse ? convert(this.inbox, (data) => this.#parse(parse, data)) : this.inbox;
     this.observable = create<T>((out) => {
-      this.wanted = true;
       relay(source as AsyncObservable<T>, out);
       out.onRelease(() => this.#update());
       this.#update();
     });
+  }
+
+  /** How many messages have not reached the route yet. */
+  get unread(): number {
+    return this.inbox.size + this.#parsing;
+  }
+
+  get observed(): boolean {
+    return this.inbox.observed;
   }
 
   push(data: MessageData): void {
@@ -63,12 +70,18 @@ export class Incoming<T> {
   #parse(parse: Parse<T, MessageData>, data: MessageData): T | typeof SKIP | Promise<T | typeof SKIP> {
     const malformed = (error: unknown): typeof SKIP => {
       this.inbox.clear();
+      this.#pace();
       this.#owner.refuse(1007, error as MillraceError);
       return SKIP;
     };
     try {
       const value = parse(data);
-      return value instanceof Promise ? value.catch(malformed) : value;
+      if (!(value instanceof Promise)) return value;
+      this.#parsing++;
+      return value.catch(malformed).finally(() => {
+        this.#parsing--;
+        if (this.observed) this.#owner.progressed();
+      });
     } catch (error) {
       return malformed(error);
     }

@@ -6,6 +6,9 @@ import { limitError } from "../core/limits.js";
 /** The data of a WebSocket message: text, or bytes. */
 export type MessageData = string | Uint8Array;
 
+/** A close frame has room for this much text. */
+export const REASON_BYTES = 123;
+
 /** Strings and bytes go out as they are, anything else as JSON. */
 export function encodeMessage(value: unknown): Part {
   if (typeof value === "string") return value;

@@ -1,19 +1,12 @@
 import { encodeOnce } from "../core/broadcast.js";
 import type { CloseReason, ConnectionOptions } from "../core/connection.js";
 import { MillraceError } from "../core/errors.js";
-import {
-  HEARTBEAT,
-  limitError,
-  MAX_MESSAGE_BYTES,
-  STALL_TIMEOUT,
-  sizeOption,
-  timeOption,
-} from "../core/limits.js";
+import { HEARTBEAT, MAX_MESSAGE_BYTES, STALL_TIMEOUT, sizeOption, timeOption } from "../core/limits.js";
 import { Outbox } from "../core/outbox.js";
 import { type Parser, parserOf } from "../core/parse.js";
-import { type Timer, unref } from "../core/turns.js";
+import { Departure } from "./departure.js";
 import { Incoming, type IncomingOwner } from "./incoming.js";
-import { encodeMessage, exceeds, type MessageData, tooLarge } from "./message.js";
+import { encodeMessage, exceeds, type MessageData, REASON_BYTES, tooLarge } from "./message.js";
 import { NO_WIRE, type SocketWire } from "./socket-wire.js";
 
 /** The options of a server's socket. `maxBuffered` also limits incoming messages that can't be paused. */
@@ -27,10 +20,6 @@ export interface SessionOptions<T> extends ConnectionOptions {
 }
 
 const MISSED_PINGS = 2;
-/** How long a route that may or may not be at work on a departed peer's messages is given to show it. */
-const BENEFIT_OF_DOUBT_MS = 1000;
-/** A close frame has room for this much text. */
-const REASON_BYTES = 123;
 
 const REFUSALS: Record<number, string> = {
   1007: "The message is malformed.",
@@ -44,7 +33,6 @@ function truncated(text: string): string {
 
 /** One WebSocket of a route, on any runtime: what it sends, what it receives, and how it ends. */
 export class SocketSession<T> extends Outbox<unknown, SocketWire> implements IncomingOwner {
-  readonly movable = true;
   readonly incoming: Incoming<T>;
   readonly maxMessageBytes: number;
 
@@ -53,8 +41,10 @@ export class SocketSession<T> extends Outbox<unknown, SocketWire> implements Inc
   #unanswered = 0;
   #closeCode = 1001;
   #closeReason = "";
-  #peerGone = false;
-  #lingering: Timer | undefined;
+  #refused = false;
+  /** Set once the peer has gone. */
+  #departure: Departure | undefined;
+  #read = 0;
 
   constructor(options: SessionOptions<T>) {
     super(options);
@@ -63,6 +53,11 @@ export class SocketSession<T> extends Outbox<unknown, SocketWire> implements Inc
     this.#heartbeat = timeOption("heartbeat", heartbeat, HEARTBEAT);
     this.#stallTimeout = timeOption("stallTimeout", stallTimeout, STALL_TIMEOUT);
     this.incoming = new Incoming(this, this.maxBuffered, parse === undefined ? undefined : parserOf(parse));
+  }
+
+  /** A shutdown gives the last messages of a peer that has gone all the time there is. */
+  get movable(): boolean {
+    return this.#departure === undefined;
   }
 
   /** The socket has opened. */
@@ -75,32 +70,38 @@ export class SocketSession<T> extends Outbox<unknown, SocketWire> implements Inc
   }
 
   receive(data: MessageData): void {
-    this.alive();
     if (exceeds(data, this.maxMessageBytes)) this.refuse(1009, tooLarge(this.maxMessageBytes));
     else this.incoming.push(data);
   }
 
-  /** The peer has shown a sign of life. */
-  alive(): void {
-    this.#unanswered = 0;
-  }
-
   override ready(): void {
-    this.alive();
+    this.#unanswered = 0;
     super.ready();
   }
 
-  /** The socket has closed. What the peer sent before it left still reaches the route. */
+  /** The peer will send nothing more. What it sent before it left still reaches the route. */
   ended(): void {
-    if (this.#peerGone) return;
-    this.#peerGone = true;
-    this.incoming.inbox.end();
-    this.progressed();
-    if (!this.closed) this.attach(NO_WIRE);
+    if (this.#departure || this.closed) return;
+    const { incoming } = this;
+    if (this.reason || (incoming.unread === 0 && !incoming.observed)) {
+      this.left();
+      return;
+    }
+    this.#departure = new Departure(
+      incoming,
+      this.#stallTimeout,
+      () => this.left(),
+      (error) => this.report(error),
+    );
+    this.attach(NO_WIRE);
+    incoming.inbox.end();
+    if (!this.reason) this.#departure.review();
   }
 
   refuse(code: number, error: MillraceError): void {
-    if (this.reason !== "invalid") this.report(error);
+    if (this.#refused) return;
+    this.#refused = true;
+    this.report(error);
     if (!this.reason) this.#closeCode = code;
     this.conclude("invalid", REFUSALS[code] ?? "");
     this.incoming.inbox.end();
@@ -112,33 +113,24 @@ export class SocketSession<T> extends Outbox<unknown, SocketWire> implements Inc
   }
 
   setPaused(paused: boolean): boolean {
-    this.alive();
+    this.#unanswered = 0;
     this.wire?.setPaused?.(paused);
     return this.wire?.setPaused !== undefined;
   }
 
-  /** After the peer has gone, the source lives only for as long as the route still has its messages in hand. */
   progressed(): void {
-    if (!this.#peerGone || this.closed) return;
-    const { inbox, wanted } = this.incoming;
-    const behind = inbox.observed && inbox.size > 0;
-    const unsure = inbox.observed || (inbox.size > 0 && !wanted);
-    clearTimeout(this.#lingering);
-    if (this.reason || !unsure) this.left();
-    else if (!behind) this.#lingering = unref(setTimeout(() => this.left(), BENEFIT_OF_DOUBT_MS));
-    else if (this.#stallTimeout > 0)
-      this.#lingering = unref(setTimeout(() => this.#giveUp(), this.#stallTimeout));
+    if (!this.reason) this.#departure?.review();
+    else if (this.reason === "left" || this.reason === "shutdown") this.#departure?.account();
   }
 
   override complete(): void {
-    if (this.#peerGone) this.left();
+    if (this.#departure) this.left();
     else super.complete();
   }
 
   protected encode(value: unknown): void {
-    if (!this.#peerGone) this.add(typeof value === "string" ? value : encodeOnce(this, value, encodeMessage));
-    // The last message has had its answer, and nobody is there for more.
-    else if (this.incoming.inbox.size === 0) this.left();
+    if (this.#departure) this.#departure.unheard();
+    else this.add(typeof value === "string" ? value : encodeOnce(this, value, encodeMessage));
   }
 
   protected farewell(reason: CloseReason, message: string): void {
@@ -148,31 +140,24 @@ export class SocketSession<T> extends Outbox<unknown, SocketWire> implements Inc
   }
 
   protected hangUp(wire: SocketWire): void {
-    if (this.#peerGone) this.left();
+    if (this.#departure) this.left();
     else wire.close(this.#closeCode, this.#closeReason);
   }
 
   protected override release(): void {
-    clearTimeout(this.#lingering);
+    this.#departure?.stop();
     this.incoming.inbox.end();
   }
 
-  #giveUp(): void {
-    const { size } = this.incoming.inbox;
-    this.report(
-      limitError(
-        `The route took none of a departed peer's ${size} messages in ${this.#stallTimeout} ms`,
-        "stallTimeout",
-      ),
-    );
-    this.left();
-  }
-
   #beat(): void {
-    if (this.reason || this.#peerGone) return;
-    // While we aren't reading, a pong can't arrive; while the wire is full, the stall timer is the judge.
-    if (this.incoming.paused || (this.#stallTimeout > 0 && this.wire?.buffered)) this.alive();
-    if (this.#unanswered++ < MISSED_PINGS) this.wire?.ping?.();
+    const { wire } = this;
+    if (this.reason || wire?.read === undefined) return;
+    // Any byte is a sign of life, since a pong can't overtake a message. While we aren't reading, none can
+    // arrive; while the wire is full, the stall timer is the judge.
+    const excused = this.incoming.paused || (this.#stallTimeout > 0 && wire.full);
+    if (excused || wire.read > this.#read) this.#unanswered = 0;
+    this.#read = wire.read;
+    if (this.#unanswered++ < MISSED_PINGS) wire.ping?.();
     else {
       const message = `The peer answered neither of two pings, ${this.#heartbeat} ms apart. The option "heartbeat" sets this.`;
       this.drop("unresponsive", new MillraceError("CONNECTION_LOST", message, { option: "heartbeat" }));

@@ -9,6 +9,10 @@ export interface SocketWire<P = unknown> extends Wire<P> {
   /** Stops, or goes on, reading from the peer. */
   setPaused?(paused: boolean): void;
   ping?(): void;
+  /** How many bytes have come from the peer. */
+  readonly read?: number;
+  /** Whether the last write was refused, and the wire has not been ready since. */
+  readonly full?: boolean;
 }
 
 /** What the server sockets of Bun, Deno and workerd have between them. */

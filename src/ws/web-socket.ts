@@ -1,14 +1,22 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { WebSocket as FromWs } from "#ws";
 import { BATCH_BYTES } from "../core/batches.js";
-import type { Part } from "../core/bytes.js";
+import { byteLength, isBinary, type Part } from "../core/bytes.js";
 import { BUFFERS } from "../core/callback-consumer.js";
-import { MillraceError } from "../core/errors.js";
+import { invalid, MillraceError } from "../core/errors.js";
 import { Inbox } from "../core/inbox.js";
 import { MAX_BUFFERED, MAX_READ_BYTES, sizeOption } from "../core/limits.js";
 import type { AsyncObservable } from "../core/observable.js";
 import { convert, type Parser, parserOf, SKIP } from "../core/parse.js";
-import { dataOf, exceeds, type MessageData, tooLarge, tooManyUnread, weightOf } from "./message.js";
+import {
+  dataOf,
+  exceeds,
+  type MessageData,
+  REASON_BYTES,
+  tooLarge,
+  tooManyUnread,
+  weightOf,
+} from "./message.js";
 import type { AnySocketEvent, NativeSocket, SocketCloseEvent, SocketErrorEvent } from "./native.js";
 import { Sender } from "./sender.js";
 
@@ -24,6 +32,7 @@ export interface WebSocketInit {
 interface Extras {
   readonly isPaused?: boolean;
   readonly _closeFrameReceived?: boolean;
+  readonly _receiver?: { readonly errored?: unknown } | null;
   pause?(): void;
   resume?(): void;
   pong?(): void;
@@ -93,7 +102,7 @@ export class WebSocket extends Base {
       },
     });
     this.addEventListener("open", (event) => this.#onOpen(event));
-    this.addEventListener("message", (event) => this.#onMessage(event, dataOf(event.data)));
+    this.addEventListener("message", (event) => this.#onMessage(event, event.data));
     this.addEventListener("error", (event) => this.#onError(event));
     this.addEventListener("close", (event) => this.#onClose(event));
   }
@@ -121,13 +130,22 @@ export class WebSocket extends Base {
     return convert(this.#inbox, ({ data }) => (data === undefined ? SKIP : read(data)));
   }
 
-  /** Closes the socket, after the messages that `send` has queued. Observables complete. */
+  /**
+   * Closes the socket, after the messages that `send` has queued. Observables complete. On every runtime, as in
+   * browsers, `code` is 1000 or from 3000 to 4999, and `reason` is at most 123 bytes.
+   */
   override close(code?: number, reason?: string): void {
-    // `ws` calls this method itself, to answer the peer's close.
-    if ((this as Extras)._closeFrameReceived) {
+    // `ws` calls this method itself, to answer the peer's close or a breach of the protocol.
+    const { _closeFrameReceived: answering, _receiver: receiver } = this as Extras;
+    if (answering || receiver?.errored) {
       super.close(code, reason);
       return;
     }
+    if (code !== undefined && code !== 1000 && !(Number.isInteger(code) && code >= 3000 && code <= 4999))
+      throw invalid("A close code", "1000, or from 3000 to 4999", code);
+    if (reason !== undefined && (typeof reason !== "string" || byteLength(reason) > REASON_BYTES))
+      throw invalid("A close reason", `a string of at most ${REASON_BYTES} bytes`, reason);
+    if (reason) code ??= 1000;
     const open = this.readyState <= 1;
     if (this.#sender.queued === 0) super.close(code, reason);
     if (open) this.#closing ??= [code, reason];
@@ -146,9 +164,15 @@ export class WebSocket extends Base {
     if (this.#closing) super.close(...this.#closing);
   }
 
-  #onMessage(event: AnySocketEvent, data: MessageData): void {
+  #onMessage(event: AnySocketEvent, raw: unknown): void {
     // Browsers deliver nothing after `close()`, and `ws` would.
     if (this.#closing) return;
+    if (typeof raw !== "string" && !isBinary(raw)) {
+      if (this.#observed)
+        this.#refuse(4003, invalid("binaryType", '"arraybuffer" for an observable', this.binaryType));
+      return;
+    }
+    const data = dataOf(raw);
     if (exceeds(data, this.#maxMessageBytes)) {
       this.#refuse(4009, tooLarge(this.#maxMessageBytes));
       return;
@@ -165,8 +189,6 @@ export class WebSocket extends Base {
   #onError(event: SocketErrorEvent): void {
     const { code = "" } = Object(event.error) as { code?: string };
     if (code === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH") this.#fault ??= tooLarge(this.#maxMessageBytes);
-    // For a breach of the protocol it was `ws` that called `close`, not the user.
-    else if (`${code}`.startsWith("WS_ERR")) this.#closing = undefined;
     this.#cause = event.error;
     this.#keep({ event });
   }

@@ -31,7 +31,8 @@ function listed(origins: readonly string[]): (origin: string) => boolean {
   const allowed = new Set(
     origins.map((origin) => {
       const url = urlOf(origin);
-      if (!url?.host) throw invalid("Each of origins", 'an origin such as "https://app.example"', origin);
+      if (!url?.host || url.host.includes("*"))
+        throw invalid("Each of origins", 'an origin such as "https://app.example"', origin);
       return `${url.protocol}//${url.host}`;
     }),
   );

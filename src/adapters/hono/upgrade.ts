@@ -19,21 +19,30 @@ export async function upgrade(
   const { WebSocketPair } = globalThis as { WebSocketPair?: new () => Record<0 | 1, PairedSocket> };
   if (WebSocketPair) return acceptPair(new WebSocketPair(), c, session);
   const socket = nodeBindings(c.env).incoming?.socket;
+  if (socket?.destroyed) return undefined;
   // If the handshake fails or the client leaves before it, no callback fires.
   const abandoned = (): void => session.left();
   socket?.on("close", abandoned);
   const events: WSEvents = {
     onOpen(_event, { raw }): void {
       socket?.off("close", abandoned);
-      // Middleware that refuses after the route has run can't stop the upgrade, but the source needn't start.
-      if (c.error || (c.finalized && c.res.status >= 300)) session.left();
-      if (socket && isWs(raw)) session.begin(new WsWire(raw, socket, session));
-      else session.begin(new WebStyleWire(asArrayBuffers(raw as PairedSocket), session));
+      const wire =
+        socket && isWs(raw)
+          ? new WsWire(raw, socket, session)
+          : new WebStyleWire(asArrayBuffers(raw as PairedSocket), session);
+      // Only under our own `serve` can middleware stop an upgrade after the route has run.
+      const status = c.finalized ? c.res.status : 0;
+      if (c.error || status >= 300) {
+        session.left();
+        wire.close(status >= 300 && status < 500 ? 1008 : 1011, "");
+      } else session.begin(wire);
     },
     onMessage: (event) => session.receive(dataOf(event.data as Binary)),
     onClose: () => session.ended(),
   };
-  return (await helper(() => events)(c as never, async () => {})) as Response | undefined;
+  const response = (await helper(() => events)(c as never, async () => {})) as Response | undefined;
+  // On Node the response only lends its headers to the handshake, and the helper's own lacks those set on `c`.
+  return socket && response?.status === 200 ? c.body(null, 200) : response;
 }
 
 function asArrayBuffers(socket: PairedSocket): PairedSocket {

@@ -1,6 +1,6 @@
 import type { Context, Env, Input } from "hono";
 import { callHook } from "../../core/connection.js";
-import { requireFunction } from "../../core/errors.js";
+import { isAbort, MillraceError, requireFunction } from "../../core/errors.js";
 import type { ObservableInput } from "../../core/inputs.js";
 import { limitError, START_TIMEOUT, timeOption } from "../../core/limits.js";
 import { type AsyncObservable, create, outgoing } from "../../core/observable.js";
@@ -10,6 +10,7 @@ import { type SessionOptions, SocketSession } from "../../ws/session.js";
 import { nodeBindings, WATCHER } from "../node/bindings.js";
 import type { UpgradeWebSocket } from "../node/upgrade.js";
 import { type Origins, originCheck } from "./origins.js";
+import { settle } from "./settle.js";
 import { upgrade } from "./upgrade.js";
 
 /** Options of a `websocket` route. */
@@ -50,25 +51,38 @@ export function websocket<
   // A bad option is reported now, not at the first connection.
   new SocketSession(options);
 
-  const late = (c: Context): Response => {
-    const what = `A socket's handler did not settle in ${startTimeout} ms (an async one returns a singleton as .stub())`;
-    callHook(options.onError ?? console.error, limitError(what, "startTimeout"));
-    return c.text("The route took too long.", 503);
+  const report = (error: unknown): void => void callHook(options.onError ?? console.error, error);
+
+  /** What a handler gives when nobody waits for it any more may still hold something, or be an error. */
+  const discard = (pending: Promise<Answer>): void => {
+    pending
+      .then<unknown>((answer) =>
+        isResponse(answer) ? answer.body?.cancel() : sourceOf(answer).values().return(),
+      )
+      .catch((error: unknown) => {
+        if (!isAbort(error) && !("getResponse" in Object(error))) report(error);
+      });
   };
 
   return async (c) => {
-    if (c.req.method !== "GET" || c.req.header("upgrade")?.toLowerCase() !== "websocket") {
-      return c.text("This route takes WebSocket connections.", 426, { upgrade: "websocket" });
-    }
+    const refusal = refusalOf(c);
+    if (refusal) return refusal;
     if (!isAllowed(c)) return c.text("This origin may not connect.", 403);
     const session = new SocketSession(options);
     let response: Response | undefined;
     try {
       const given = handler(session.incoming.observable, c);
       // Only a real promise is awaited: a singleton is thenable too, and is the source.
-      const answer = given instanceof Promise ? (await within(given, c, startTimeout, late)).answer : given;
-      if (isResponse(answer)) return answer;
-      session.open(answer === undefined ? create(noop) : outgoing(answer));
+      const outcome = given instanceof Promise ? await settle(given, c, startTimeout) : { answer: given };
+      if (typeof outcome === "string") {
+        discard(given as Promise<Answer>);
+        if (outcome === "gone") return c.body(null, 400);
+        const what = `A socket's handler did not settle in ${startTimeout} ms (an async one returns a singleton as .stub())`;
+        report(limitError(what, "startTimeout"));
+        return c.text("The route took too long.", 503);
+      }
+      if (isResponse(outcome.answer)) return outcome.answer;
+      session.open(sourceOf(outcome.answer));
       session.watch(nodeBindings(c.env)[WATCHER]);
       response = await upgrade(upgradeWebSocket, c, session).catch((error: unknown) => {
         session.left();
@@ -82,34 +96,30 @@ export function websocket<
   };
 }
 
+/** The answer to a request that can't become a WebSocket. */
+function refusalOf(c: Context): Response | undefined {
+  const { incoming, outgoing } = nodeBindings(c.env);
+  const asks = c.req.method === "GET" && c.req.header("upgrade")?.toLowerCase() === "websocket";
+  // Node gives an upgrade no `outgoing`.
+  if (asks && !outgoing) return undefined;
+  if (asks && /(^|,)\s*upgrade\s*(,|$)/i.test(c.req.header("connection") ?? "")) {
+    throw new MillraceError(
+      "INVALID_ARGUMENT",
+      'This server takes no WebSockets. Use serve from "millrace/node", or give that of @hono/node-server its "websocket" option.',
+    );
+  }
+  // HTTP/2 forbids the header, and Node throws on it.
+  const headers = incoming?.httpVersionMajor === 2 ? undefined : { upgrade: "websocket" };
+  return c.text("This route takes WebSocket connections.", 426, headers);
+}
+
+function sourceOf(answer: Exclude<Answer, Response>): AsyncObservable<unknown> {
+  return answer === undefined ? create(noop) : outgoing(answer);
+}
+
 /** By shape, because `@hono/node-server` replaces the global class. */
 function isResponse(answer: unknown): answer is Response {
   return (
     typeof (answer as Response | undefined)?.headers?.get === "function" && "status" in (answer as Response)
   );
-}
-
-/** Waits for a handler, but no longer than its client stays or the time limit allows. */
-function within(
-  pending: Promise<Answer>,
-  c: Context,
-  ms: number,
-  late: (c: Context) => Response,
-): Promise<{ readonly answer: Answer }> {
-  const { signal } = c.req.raw;
-  return new Promise((resolve, reject) => {
-    const stop = (): void => {
-      clearTimeout(timer);
-      signal.removeEventListener("abort", gone);
-    };
-    const settle = (answer: Answer): void => {
-      stop();
-      resolve({ answer });
-    };
-    const gone = (): void => settle(c.body(null, 400));
-    const timer = ms > 0 ? setTimeout(() => settle(late(c)), ms) : undefined;
-    signal.addEventListener("abort", gone);
-    if (signal.aborted) gone();
-    pending.then(settle, reject).finally(stop);
-  });
 }

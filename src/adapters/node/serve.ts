@@ -12,6 +12,7 @@ import { Register, type ServerStats } from "./register.js";
 import type { NodeResponse } from "./response-wire.js";
 import { send } from "./send-response.js";
 import { shutDown } from "./shutdown.js";
+import { answerUpgrade } from "./upgrade.js";
 
 /** A Hono app, or anything else with its `fetch`. */
 export interface App {
@@ -72,7 +73,7 @@ export async function serve(
     env[WATCHER] = register;
     if (outgoing === undefined) {
       if (incoming) track(upgrades, incoming.socket);
-      return app.fetch(request, env as never);
+      return answerUpgrade(env, (draft) => app.fetch(request, draft as never));
     }
     if (closing) outgoing.setHeader("connection", "close");
     const response = app.fetch(copyable(request), env as never);

@@ -2,6 +2,7 @@ import type { Server } from "node:http";
 import type { Duplex } from "node:stream";
 import type { WebSocketServer } from "ws";
 import type { Connection } from "../../core/connection.js";
+import { isWired } from "./ws-wire.js";
 
 /** What a shutdown has to end. */
 export interface Listening {
@@ -22,7 +23,7 @@ export async function shutDown(
   grace: number,
 ): Promise<void> {
   const start = performance.now();
-  const notice = grace * NOTICE;
+  let notice = grace * NOTICE;
   // Spread out, so that the other nodes aren't hit by all of them at once.
   const movable = [...connections].filter((connection) => connection.movable);
   const turns = new Map(movable.map((connection, i) => [connection, (notice * i) / movable.length]));
@@ -33,27 +34,36 @@ export async function shutDown(
       if (elapsed >= (connection.movable ? (turns.get(connection) ?? 0) : notice))
         connection.retire("shutdown");
     }
+    // These belong to routes that use Hono's helper directly.
+    if (elapsed >= notice) for (const socket of wss.clients) if (!isWired(socket)) socket.close(1001);
     http.closeIdleConnections();
+    // A route may still be at work on the last messages of a socket that has closed.
+    if (connections.size === 0) idle?.();
   };
+  let idle: (() => void) | undefined;
+  let overdue = false;
   const closed = new Promise((resolve) => http.close(resolve));
   const ticker = setInterval(tick, TICK_MS);
-  const lastCall = setTimeout(() => {
-    for (const connection of connections) connection.retire("shutdown");
-    // After our own sockets have sent what waits. The rest belong to routes that use Hono's helper directly.
-    setImmediate(() => {
-      for (const socket of wss.clients) if (socket.bufferedAmount === 0) socket.close(1001);
-    });
-  }, notice);
   const deadline = setTimeout(() => {
+    // A short grace period may have had no tick since the notice. The turn that follows is for the goodbyes.
+    notice = 0;
+    turns.clear();
+    tick();
     setImmediate(() => {
+      overdue = true;
       http.closeAllConnections();
       for (const socket of upgrades) socket.destroy();
+      idle?.();
     });
   }, grace);
   tick();
   await closed;
+  if (!overdue && connections.size > 0) {
+    await new Promise<void>((resolve) => {
+      idle = resolve;
+    });
+  }
   clearInterval(ticker);
-  clearTimeout(lastCall);
   clearTimeout(deadline);
   for (const connection of connections) {
     connection.retire("shutdown");

@@ -11,8 +11,23 @@ import { reset } from "./response-wire.js";
 const OPEN = 1;
 const FINAL_TEXT = 0x81;
 const FINAL_BINARY = 0x82;
-/** `ws` answers every ping, and its pongs would pile up without limit for a peer that never reads. */
+/** For a server whose `ws` is old, or set not to limit the pongs that pile up for a peer that never reads. */
 const MOST_UNREAD_PONGS = 1024;
+
+/** What `ws` and Node have no public way to do. Should a field go, something coarser takes over. */
+interface Internals {
+  readonly _receiver?: { _maxPayload?: number; once?(event: string, listener: () => void): unknown };
+  readonly _extensions?: Record<string, { _maxPayload?: number } | undefined>;
+  readonly _writableState?: { readonly writelen?: number };
+  readonly _handle?: { readonly writeQueueSize?: number } | null;
+}
+
+const wired = new WeakSet<WebSocket>();
+
+/** Whether a `websocket` route owns this socket. */
+export function isWired(ws: WebSocket): boolean {
+  return wired.has(ws);
+}
 
 function headerSize(size: number): number {
   return size < 126 ? 2 : size < 65_536 ? 4 : 10;
@@ -54,30 +69,53 @@ export class WsWire implements SocketWire<Buffer> {
   readonly #socket: Socket;
   readonly #session: SocketSession<unknown>;
   #unreadPongs = 0;
+  full = false;
 
   constructor(ws: WebSocket, socket: Socket, session: SocketSession<unknown>) {
     this.#ws = ws;
     this.#socket = socket;
     this.#session = session;
-    // `ws` has one limit for a whole server, and no public way to set a socket's. Should this field go, that
-    // limit still holds, and the session checks each message too.
-    const { _receiver: receiver } = ws as { _receiver?: { _maxPayload?: number } };
-    if (receiver?._maxPayload !== undefined) receiver._maxPayload = session.maxMessageBytes;
+    wired.add(ws);
+    const { _receiver: receiver, _extensions: extensions } = ws as Internals;
+    // `ws` has one limit for a whole server, on what it reads and on what it inflates.
+    for (const reader of [receiver, extensions?.["permessage-deflate"]]) {
+      if (reader?._maxPayload !== undefined) reader._maxPayload = session.maxMessageBytes;
+    }
+    // `ws` tells of a close only once all that we wrote has gone, which a peer that doesn't read can put off.
+    let concluded = false;
+    receiver?.once?.("conclude", () => {
+      concluded = true;
+      session.ended();
+    });
+    receiver?.once?.("finish", () => {
+      if (!concluded) socket.destroy();
+    });
     socket.on("drain", () => {
       this.#unreadPongs = 0;
+      this.full = false;
       session.ready();
     });
-    ws.on("pong", () => session.alive());
     ws.on("ping", () => this.#pinged());
     ws.on("error", (error) => this.#failed(error));
   }
 
   get buffered(): number {
-    return this.#socket.writableLength;
+    const { writableLength } = this.#socket;
+    if (writableLength === 0) return 0;
+    // A large message is one write, which Node counts in full until its last byte has gone. A reader that is slow
+    // but steady would seem to have stalled.
+    const { _handle: handle, _writableState: state } = this.#socket as Internals;
+    const rest = handle?.writeQueueSize;
+    return rest && state?.writelen ? writableLength - state.writelen + rest : writableLength;
+  }
+
+  get read(): number {
+    return this.#socket.bytesRead;
   }
 
   write(frames: Buffer): boolean {
-    return this.#ws.readyState === OPEN && this.#socket.writable && this.#socket.write(frames);
+    this.full = !(this.#ws.readyState === OPEN && this.#socket.writable && this.#socket.write(frames));
+    return !this.full;
   }
 
   close(code: number, reason: string): void {
@@ -99,11 +137,12 @@ export class WsWire implements SocketWire<Buffer> {
   }
 
   #pinged(): void {
-    this.#session.alive();
-    if (!this.#socket.writableNeedDrain || ++this.#unreadPongs <= MOST_UNREAD_PONGS) return;
-    this.#session.flooded(
-      new MillraceError("LIMIT_EXCEEDED", `The peer left ${MOST_UNREAD_PONGS} pongs unread.`),
-    );
+    // At its own limit `ws` destroys the socket, and tells nobody why.
+    const terminated = this.#socket.destroyed && !this.#socket.errored;
+    if (terminated || (this.#socket.writableNeedDrain && ++this.#unreadPongs > MOST_UNREAD_PONGS))
+      this.#session.flooded(
+        new MillraceError("LIMIT_EXCEEDED", "The peer sent pings faster than it read pongs."),
+      );
   }
 
   /** `ws` has already begun to close the socket, with the code that fits. */
