@@ -182,13 +182,6 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
     if (!this.#scheduled) this.#schedule();
   }
 
-  /** The reader has taken part of a write, so its time starts again. */
-  protected tookBytes(): void {
-    if (this.#patience === undefined) return;
-    this.#stopExpecting();
-    this.#expect(this.#stallTimeout, "stalled", "A reader took no bytes", "stallTimeout");
-  }
-
   /** Calls `beat` every `period` milliseconds (0 for never) until the connection closes. */
   protected startHeartbeat(period: number, beat: () => void): void {
     if (period > 0 && !this.#closed) this.#heartbeat ??= unref(setInterval(beat, period));
