@@ -78,6 +78,7 @@ export class Incoming<T> {
       const value = parse(data);
       if (!(value instanceof Promise)) return value;
       this.#parsing++;
+      this.#owner.progressed();
       return value.catch(malformed).finally(() => {
         this.#parsing--;
         if (this.observed) this.#owner.progressed();

@@ -94,7 +94,7 @@ export class WebSocket extends Base {
     this.#sender = new Sender({ socket: this, transmit }, maxBuffered);
     this.send = Object.assign((value: unknown) => this.#sender.send(value), { [BUFFERS]: true });
     this.#inbox = new Inbox({
-      weigh: ({ data = "" }) => weightOf(data),
+      weigh: ({ data }) => (data === undefined ? 0 : weightOf(data)),
       onDemand: () => this.#resume(),
       onDeserted: () => {
         this.#inbox.clear();
@@ -146,10 +146,10 @@ export class WebSocket extends Base {
     if (reason !== undefined && (typeof reason !== "string" || byteLength(reason) > REASON_BYTES))
       throw invalid("A close reason", `a string of at most ${REASON_BYTES} bytes`, reason);
     if (reason) code ??= 1000;
-    const open = this.readyState <= 1;
-    if (this.#sender.queued === 0) super.close(code, reason);
-    if (open) this.#closing ??= [code, reason];
+    // First, because undici fires its events inside `close` while it is connecting.
+    if (this.readyState <= 1) this.#closing ??= [code, reason];
     this.#sender.shut();
+    if (this.#sender.queued === 0) super.close(code, reason);
     this.#resume();
   }
 
