@@ -1,11 +1,13 @@
 import { Hono } from "hono";
+import type { Hub } from "millrace/hub";
 import { file, script } from "./assets.js";
+import type { ChatEvent } from "./chat/event.js";
 import { chatRoutes } from "./chat/server.js";
 import { app as fibonacci } from "./fibonacci/server.js";
 import { app as quickStart } from "./quick-start/server.js";
 
 /** Every example's routes and page, in one app. */
-export async function createApp(): Promise<Hono> {
+export async function createApp(hub: Hub<ChatEvent>): Promise<Hono> {
   return new Hono()
     .get("/", await file("index.html"))
     .get("/style.css", await file("style.css"))
@@ -15,7 +17,7 @@ export async function createApp(): Promise<Hono> {
     .get("/quick-start/", await file("quick-start/index.html"))
     .get("/quick-start/client.js", await script("quick-start/client.ts"))
 
-    .route("/", chatRoutes())
+    .route("/", chatRoutes(hub))
     .get("/chat", await file("chat/index.html"))
     .get("/chat.css", await file("chat/style.css"))
     .get("/chat.js", await script("chat/client.ts"))

@@ -1,5 +1,6 @@
 import { serve } from "millrace/node";
 import { createApp } from "./app.js";
+import { openHub } from "./chat/hub.js";
 
 const LISTEN_PROBLEMS: Record<string, string> = {
   EADDRINUSE: "the port is in use. Set PORT to another.",
@@ -18,11 +19,21 @@ if (!/^\d+$/.test(port) || Number(port) > 65_535) {
   quit(`PORT must be a number from 0 to 65535, but got ${JSON.stringify(port)}.`);
 }
 
-const server = await serve(await createApp(), { hostname, port: Number(port) }).catch((error) =>
+// The URL may hold a password, so it isn't printed.
+const chat = await openHub(process.env.REDIS_URL).catch((error) =>
+  quit(`Can't connect to the Redis at REDIS_URL: ${error.message || error.code}`),
+);
+
+const server = await serve(await createApp(chat.hub), { hostname, port: Number(port) }).catch((error) =>
   quit(`Can't listen on ${hostname}:${port}: ${LISTEN_PROBLEMS[error.code] ?? error.message}`),
 );
 
-// Not `once`: under npm a Ctrl-C arrives twice, from the terminal and from npm.
-for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => server.close({ grace: 2000 }));
+await new Promise((stop) => {
+  // Not `once`: under npm a Ctrl-C arrives twice, from the terminal and from npm.
+  process.on("SIGINT", stop).on("SIGTERM", stop);
+  console.log(`Millrace examples: ${server.url}`);
+});
 
-console.log(`Millrace examples: ${server.url}`);
+// The server goes first, so that the hub can still tell the rooms who has left.
+await server.close({ grace: 2000 });
+await chat.close();

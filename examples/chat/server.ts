@@ -1,31 +1,36 @@
 import { Hono } from "hono";
-import { filter, finalize, Stream, startWith } from "millrace";
-import { sse, websocket } from "millrace/hono";
+import { MillraceError } from "millrace";
+import { lastEventId, sse, websocket } from "millrace/hono";
+import type { Hub } from "millrace/hub";
 import { upgradeWebSocket } from "millrace/node";
-import type { Action, ChatEvent, Seat } from "./event.js";
-import { limitBody, MAX_BYTES, parseMessage, seatOf } from "./input.js";
+import type { ChatEvent } from "./event.js";
+import { framesOf } from "./frames.js";
+import { limitBody, MAX_BYTES, parseMessage, roomOf, seatOf } from "./input.js";
+import { announce, join, membersOf } from "./rooms.js";
+
+const UNAVAILABLE = "The chat's store is unavailable.";
+
+function isOutage(error: unknown): boolean {
+  return error instanceof MillraceError && error.code === "STORE_UNAVAILABLE";
+}
 
 /** The chat's routes. There is no login: anyone can take any name and read any room. */
-export function chatRoutes(chat = new Stream<ChatEvent>()): Hono {
+export function chatRoutes(hub: Hub<ChatEvent>): Hono {
   const app = new Hono();
-  const announce = (seat: Seat, action: Action) => chat.push({ ...seat, ts: Date.now(), ...action });
 
   app.get("/chat/:room", (c) => {
     const seat = seatOf(c);
-    if (c.req.method === "HEAD") return sse(c, []);
-    const events = chat.pipe(
-      filter((event) => event.room === seat.room),
-      finalize(() => announce(seat, { type: "leave" })),
-    );
-    // The response subscribes when it is made, so people see their own join.
-    const response = sse(c, events);
-    announce(seat, { type: "join" });
-    return response;
+    return sse(c, c.req.method === "HEAD" ? [] : join(hub, seat, lastEventId(c)));
   });
 
   app.post("/chat/:room", limitBody, async (c) => {
-    announce(seatOf(c), { type: "message", body: parseMessage(await c.req.text()) });
-    return c.text("OK");
+    try {
+      await announce(hub, seatOf(c), { type: "message", body: parseMessage(await c.req.text()) });
+      return c.text("OK");
+    } catch (error) {
+      if (isOutage(error)) return c.text(UNAVAILABLE, 503);
+      throw error;
+    }
   });
 
   app.get(
@@ -34,18 +39,24 @@ export function chatRoutes(chat = new Stream<ChatEvent>()): Hono {
       upgradeWebSocket,
       (incoming, c) => {
         const seat = seatOf(c);
-        const join: ChatEvent = { ...seat, ts: Date.now(), type: "join" };
-        chat.push(join);
-        incoming.subscribe((body) => announce(seat, { type: "message", body }));
-        return chat.pipe(
-          filter((event) => event.room === seat.room),
-          startWith(join),
-          finalize(() => announce(seat, { type: "leave" })),
-        );
+        const events = join(hub, seat, lastEventId(c));
+        const sending = incoming.subscribe((body) => announce(hub, seat, { type: "message", body }));
+        return framesOf(events, sending);
       },
-      { parse: parseMessage, maxMessageBytes: MAX_BYTES },
+      {
+        parse: parseMessage,
+        maxMessageBytes: MAX_BYTES,
+        onError: (error) =>
+          isOutage(error) ? `A message was not sent. ${UNAVAILABLE}` : console.error(error),
+      },
     ),
   );
+
+  // A plain answer, not a second stream: over HTTP/1.1 a browser's tabs share six connections to a host.
+  app.get("/chat/:room/members", async (c) => {
+    const members = await membersOf(hub, roomOf(c));
+    return members ? c.json(members) : c.text(UNAVAILABLE, 503);
+  });
 
   return app;
 }

@@ -1,10 +1,8 @@
 import { once } from "node:events";
 import { request } from "node:http";
 import { describe, expect, it } from "vitest";
-import { chatRoutes } from "../../examples/chat/server.js";
-import { listen, overSse, post } from "./clients.js";
+import { chat, overSse, post } from "./clients.js";
 
-const chat = () => listen(chatRoutes());
 const utf8 = (text) => Buffer.from(text).toString("latin1");
 
 describe.each(["Zoë", "李雷", "مريم", "Оля 🌊", "100%", "a+b & c", "é 5%de"])("the name %s", (name) => {

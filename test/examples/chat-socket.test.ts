@@ -1,10 +1,8 @@
 import { once } from "node:events";
+import { get } from "node:http";
 import { expect, it, onTestFinished, vi } from "vitest";
 import { WebSocket } from "ws";
-import { chatRoutes } from "../../examples/chat/server.js";
-import { listen, overSocket, overSse } from "./clients.js";
-
-const chat = () => listen(chatRoutes());
+import { chat, members, overSocket, overSse } from "./clients.js";
 
 it("puts people on SSE and on WebSocket in the same room", async () => {
   const server = await chat();
@@ -45,6 +43,15 @@ it("takes the name from the header, and refuses a socket without one", async () 
   const [frame] = await once(named, "message");
   named.close();
   expect(JSON.parse(frame)).toMatchObject({ room: "red", user: "Оля", type: "join" });
+});
+
+it("leaves no member behind when the handshake fails", async () => {
+  const { url } = await chat();
+  const headers = { connection: "upgrade", upgrade: "websocket", "sec-websocket-key": "wrong" };
+  const [response] = await once(get(`${url}/chat/red/ws?user=bob`, { headers }), "response");
+  response.resume();
+  expect(response.statusCode).toBe(400);
+  await expect.poll(members(url, "red")).toEqual([]);
 });
 
 it.each([

@@ -1,13 +1,27 @@
+import { Hub } from "millrace/hub";
 import { serve } from "millrace/node";
 import { EventSource } from "millrace/sse";
 import { WebSocket } from "millrace/ws";
 import { expect, onTestFinished } from "vitest";
+import { chatRoutes } from "../../examples/chat/server.js";
 
 /** Serves an app on a free port until the test ends. */
 export async function listen(app) {
   const server = await serve(app, { port: 0 });
   onTestFinished(() => server.close({ grace: 0 }));
   return server;
+}
+
+/** Serves the chat on a hub of its own. */
+export function chat(hubOptions = {}) {
+  const hub = new Hub(hubOptions);
+  onTestFinished(() => hub.close());
+  return listen(chatRoutes(hub));
+}
+
+/** A function that fetches a room's members, for `expect.poll`. */
+export function members(url, room) {
+  return async () => (await fetch(`${url}/chat/${room}/members`)).json();
 }
 
 /** A chat event in a few words, such as "ann join" or "ann: hello". */

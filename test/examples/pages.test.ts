@@ -1,7 +1,12 @@
+import { Hub } from "millrace/hub";
 import { expect, it } from "vitest";
+import { createApp } from "../../examples/app.js";
 import { chromium } from "../support/system.js";
+import { listen } from "./clients.js";
 import { enter, MARKUP, overflows, PHONE, texts, usePages } from "./pages.js";
 import { start } from "./program.js";
+
+const examples = async () => listen(await createApp(new Hub()));
 
 chromium.describe("the example pages", () => {
   const open = usePages();
@@ -25,12 +30,14 @@ chromium.describe("the example pages", () => {
       expect(await page.locator("img").count()).toBe(0);
       expect(await overflows(page)).toBe(false);
     }
+    await expect.poll(texts(ann, "#members li")).toEqual(["李雷", MARKUP]);
     await bob.close();
+    await expect.poll(texts(ann, "#members li")).toEqual(["李雷"]);
     await expect.poll(() => ann.locator(".notice").last().textContent()).toContain(`${MARKUP} left`);
   });
 
   it("let an SSE page and a WebSocket page chat, and switch by keyboard", async () => {
-    const { url } = await start();
+    const { url } = await examples();
     const ann = await open(`${url}/chat`);
     await enter(ann, "ann");
     await expect.poll(texts(ann, "#status")).toEqual(["Connected over SSE"]);
@@ -55,7 +62,7 @@ chromium.describe("the example pages", () => {
   });
 
   it("let two pages of the quick start chat", async () => {
-    const { url } = await start();
+    const { url } = await examples();
     const pages = [];
     for (const viewport of [undefined, PHONE]) {
       pages.push(await open(`${url}/quick-start`, viewport));
@@ -72,7 +79,7 @@ chromium.describe("the example pages", () => {
   });
 
   it("show Fibonacci numbers until Stop, and the raw body", async () => {
-    const page = await open((await start()).url, PHONE);
+    const page = await open((await examples()).url, PHONE);
     expect(await overflows(page)).toBe(false);
     await page.getByRole("link", { name: "Fibonacci" }).press("Enter");
     await expect
