@@ -1,0 +1,116 @@
+// What is measured, and what is compared with what.
+import { alone, crowd, fanOut, oneStream, reading, twoNodes } from "./network.js";
+import { withRedis } from "./redis.js";
+
+const SSE = ["millrace", "millrace-plain", "better-sse", "stream-sse", "bare"];
+const MIB = 1_048_576;
+
+const each = (group, names, measure) => names.map((name) => [`${group} ${name}`, () => measure(name)]);
+
+/** Each gives an object of figures. Its name's first word is its group. */
+export const MEASUREMENTS = new Map([
+  ...each("one", SSE, oneStream),
+  ...each("sse", SSE, (name) => fanOut(name, "sse")),
+  ...each("sse", ["millrace-hub"], (name) => fanOut(name, "hub")),
+  ...each("ws", ["millrace-ws", "send-loop"], (name) => fanOut(name, "ws")),
+  ...each("ws", ["socket-io"], (name) => fanOut(name, "socket.io")),
+  ...each("redis", ["millrace-hub"], (name) => twoNodes(name, "hub")),
+  ...each("redis", ["socket-io"], (name) => twoNodes(name, "socket.io")),
+  ...each("reading", ["millrace", "eventsource"], reading),
+  ...each("operators", ["millrace", "rxjs", "generators", "stream", "subject"], (name) =>
+    alone("operators", name),
+  ),
+  ...each("crowd", [1000, 10_000], crowd),
+  ...each("growth topics", [100, 1000], (size) => alone("growth", "topics", size)),
+  ...each("growth redis-topics", [100, 1000], (size) =>
+    withRedis((url) => alone("growth", "topics", size, url)),
+  ),
+  ...each("growth replay", [1000, 10_000], (size) => alone("growth", "replay", size)),
+  ...each("growth redis-replay", [1000, 10_000], (size) =>
+    withRedis((url) => alone("growth", "replay", size, url)),
+  ),
+  ...each("growth event", [1, 10], (size) => alone("growth", "largeEvent", size * MIB)),
+]);
+
+const NAMES = {
+  "stream-sse": "`streamSSE`",
+  "better-sse": "better-sse",
+  bare: "bare `node:http`",
+  "send-loop": "a `send` loop",
+  "socket-io": "Socket.IO",
+  eventsource: "`eventsource`",
+  rxjs: "RxJS 7",
+  subject: "RxJS 7 `Subject`",
+  generators: "chained generators",
+  millrace: "a plain `Stream`",
+};
+
+/** Rows for one figure of ours. `targets` gives, for each rival, how many times better we mean to be, or `null`. */
+function versus(work, unit, ours, figure, targets) {
+  const [group] = ours.split(" ");
+  return Object.entries(targets).map(([rival, target]) => {
+    return { work, unit, figure, target, ours, theirs: `${group} ${rival}`, against: NAMES[rival] };
+  });
+}
+
+/** At ten times the size, the cost per unit is to stay within 1.5 times. */
+function growth(work, unit, name, [small, large], figure = "cost") {
+  const [ours, theirs] = [`${name} ${large}`, `${name} ${small}`];
+  return { work, unit, figure, target: 1 / 1.5, ours, theirs, against: "a tenth of the size", growth: true };
+}
+
+const CROWDS = [1000, 10_000];
+
+export const ROWS = [
+  versus("One SSE stream", "events/s", "one millrace", "rate", {
+    "better-sse": 5,
+    "stream-sse": 5,
+    bare: 0.7,
+  }),
+  versus("Paced fan-out", "µs CPU", "sse millrace", "paced", {
+    "better-sse": 1.1,
+    "stream-sse": 3,
+    bare: 1 / 1.25,
+  }),
+  versus("Bursts of 50", "µs CPU", "sse millrace", "burst", {
+    "better-sse": 10,
+    "stream-sse": 10,
+    bare: 1 / 2,
+  }),
+  versus("Heap per idle client", "KB", "sse millrace", "heap", {
+    "better-sse": 1.2,
+    "stream-sse": 1.2,
+    bare: null,
+  }),
+  versus("Paced fan-out, p50 delay", "ms", "sse millrace", "p50", { "better-sse": null, bare: null }),
+  versus("Paced fan-out, p99 delay", "ms", "sse millrace", "p99", { "better-sse": null, bare: null }),
+  versus("A lone event, p50 delay", "ms", "one millrace", "lone", { "better-sse": null, bare: null }),
+  versus("Plain response: one stream", "events/s", "one millrace-plain", "rate", { "stream-sse": 1 }),
+  versus("Plain response: paced", "µs CPU", "sse millrace-plain", "paced", { "stream-sse": 1 }),
+  versus("Plain response: bursts", "µs CPU", "sse millrace-plain", "burst", { "stream-sse": 1 }),
+  versus("Plain response: heap", "KB", "sse millrace-plain", "heap", { "stream-sse": 1 }),
+  versus("Plain response: p50 delay", "ms", "sse millrace-plain", "p50", { "stream-sse": 1 }),
+  versus("Plain response: p99 delay", "ms", "sse millrace-plain", "p99", { "stream-sse": 1 }),
+  versus("WebSocket, paced", "µs CPU", "ws millrace-ws", "paced", { "send-loop": 1, "socket-io": 1 }),
+  versus("WebSocket, bursts", "µs CPU", "ws millrace-ws", "burst", { "send-loop": 5, "socket-io": 5 }),
+  versus("WebSocket, heap per client", "KB", "ws millrace-ws", "heap", {
+    "send-loop": null,
+    "socket-io": null,
+  }),
+  versus("Reading a stream", "events/s", "reading millrace", "rate", { eventsource: 1 }),
+  versus("Operators over a generator", "values/s", "operators millrace", "rate", { rxjs: 1, generators: 1 }),
+  versus("Operators over a `Stream`", "values/s", "operators stream", "rate", { subject: 1 }),
+  versus("Hub in memory, paced", "µs CPU", "sse millrace-hub", "paced", { millrace: 1 / 1.25 }),
+  versus("Hub in memory, bursts", "µs CPU", "sse millrace-hub", "burst", { millrace: 1 / 1.25 }),
+  versus("Hub on Redis, bursts", "deliveries/s", "redis millrace-hub", "burst", { "socket-io": 2 }),
+  versus("Hub on Redis, one at a time", "deliveries/s", "redis millrace-hub", "paced", { "socket-io": null }),
+  growth("10,000 clients, paced", "µs CPU", "crowd", CROWDS, "paced"),
+  growth("10,000 clients, bursts", "µs CPU", "crowd", CROWDS, "burst"),
+  growth("10,000 clients joining", "µs CPU", "crowd", CROWDS, "join"),
+  growth("10,000 clients leaving", "µs CPU", "crowd", CROWDS, "leave"),
+  growth("1,000 topics in memory", "ns/event", "growth topics", [100, 1000]),
+  growth("1,000 topics on Redis", "ns/event", "growth redis-topics", [100, 1000]),
+  growth("Replay of 10,000 from memory", "ns/event", "growth replay", [1000, 10_000]),
+  growth("Replay of 10,000 from Redis", "ns/event", "growth redis-replay", [1000, 10_000]),
+  growth("A 10 MiB event in 256-byte chunks", "ns/KiB", "growth event", [1, 10]),
+].flat();
