@@ -76,7 +76,7 @@ export async function serve(
       return answerUpgrade(env, (draft) => app.fetch(request, draft as never));
     }
     if (closing) outgoing.setHeader("connection", "close");
-    const response = app.fetch(copyable(request), env as never);
+    const response = app.fetch(realRequest(request), env as never);
     return isPromiseLike(response)
       ? response.then((ready) => respond(ready, outgoing))
       : respond(response, outgoing);
@@ -105,14 +105,17 @@ export async function serve(
 }
 
 /**
- * With the globals left alone, `new Request(light)` throws for `@hono/node-server`'s light request, and Hono's
- * `bodyLimit` does just that to a chunked body. So a request that may have a body is swapped for the real one.
+ * `@hono/node-server`'s light request works in `new Request(…)` and `fetch(…)` only where it has replaced the
+ * globals, which we don't let it. Middleware such as `bodyLimit` makes such copies, so the app gets a real one.
  */
-function copyable(light: Request): Request {
-  if (light.method === "GET" || light.method === "HEAD") return light;
-  const keys = Object.getOwnPropertySymbols(Object.getPrototypeOf(light));
-  const real = keys.find(({ description }) => description === "getRequestCache");
-  return real ? (light as unknown as Record<symbol, () => Request>)[real]() : light;
+function realRequest(light: Request): Request {
+  const { url, method, headers } = light;
+  // `Request` refuses this method.
+  if (method === "TRACE") return light;
+  const body = method === "GET" || method === "HEAD" ? null : light.body;
+  const request = new Request(url, { method, headers, body, duplex: "half" } as RequestInit);
+  // Not given to the constructor: a signal that follows another stops doing so once its request is collected.
+  return Object.defineProperty(request, "signal", { get: () => light.signal });
 }
 
 function track(sockets: Set<Duplex>, socket: Duplex): void {
