@@ -8,6 +8,7 @@ import { Inbox } from "../core/inbox.js";
 import { MAX_BUFFERED, MAX_READ_BYTES, sizeOption } from "../core/limits.js";
 import type { AsyncObservable } from "../core/observable.js";
 import { convert, type Parser, parserOf, SKIP } from "../core/parse.js";
+import { type Timer, unref } from "../core/turns.js";
 import {
   dataOf,
   exceeds,
@@ -43,6 +44,9 @@ interface Arrival {
   readonly data?: MessageData;
 }
 
+/** How often a paused client says that it is there. */
+const REASSURE_MS = 5000;
+
 const native = globalThis.WebSocket as unknown;
 const Base = (native ?? FromWs) as new (
   url: string | URL,
@@ -73,6 +77,7 @@ export class WebSocket extends Base {
   readonly #maxMessageBytes: number;
   #observed = false;
   #opened = false;
+  #reassuring: Timer | undefined;
   /** The arguments of our own `close()`. */
   #closing: [code?: number, reason?: string] | undefined;
   #fault: MillraceError | undefined;
@@ -179,10 +184,8 @@ export class WebSocket extends Base {
     }
     this.#keep({ event, data });
     const { size, weight } = this.#inbox;
-    const { pause } = this as Extras;
-    if (pause) {
-      if (weight > Math.min(this.#maxBuffered, this.#inbox.observed ? BATCH_BYTES : Infinity))
-        pause.call(this);
+    if ((this as Extras).pause) {
+      if (weight > Math.min(this.#maxBuffered, this.#inbox.observed ? BATCH_BYTES : Infinity)) this.#pause();
     } else if (size > 1 && weight > this.#maxBuffered) this.#refuse(4008, tooManyUnread(this.#maxBuffered));
   }
 
@@ -197,6 +200,7 @@ export class WebSocket extends Base {
     const { code: closeCode, reason } = event;
     const unsent = this.#sender.queued > 0;
     this.#sender.closed();
+    clearInterval(this.#reassuring);
     this.#keep({ event });
     if (!this.#fault && (unsent || !(this.#closing || closeCode === 1000 || closeCode === 1005))) {
       const code = !this.#opened
@@ -221,11 +225,23 @@ export class WebSocket extends Base {
     this.close(code);
   }
 
+  #pause(): void {
+    const socket = this as Extras;
+    if (socket.isPaused) return;
+    socket.pause?.();
+    this.#reassuring = unref(setInterval(() => this.#reassure(), REASSURE_MS));
+  }
+
   #resume(): void {
     const socket = this as Extras;
     if (!socket.isPaused) return;
+    clearInterval(this.#reassuring);
     socket.resume?.();
-    // The server's ping may be stuck behind what we haven't read. An unasked pong tells it that we are here.
-    if (this.readyState === 1) socket.pong?.();
+    this.#reassure();
+  }
+
+  /** The server's ping may be stuck behind what we haven't read. An unasked pong tells it that we are here. */
+  #reassure(): void {
+    if (this.readyState === 1) (this as Extras).pong?.();
   }
 }

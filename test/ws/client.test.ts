@@ -1,10 +1,10 @@
 import { WebSocket } from "millrace/ws";
 import { WebSocket as Undici } from "undici";
-import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { WebSocket as Ws } from "ws";
 import { bundle, launchBrowser, runInPage } from "../support/browser.js";
 import { flood, KIB, levelled, numbered, range } from "../support/sending.js";
-import { gate, plainServer } from "../support/sockets.js";
+import { gate, plainServer, until } from "../support/sockets.js";
 import { chromium } from "../support/system.js";
 import { scenarios } from "./client-scenarios.js";
 
@@ -59,6 +59,20 @@ describe("the client on ws", () => {
     open();
     await reading;
     expect(seen).toEqual(range(640));
+  });
+
+  it("sends pongs while it is paused and can't see pings, and keeps no timer once closed", async () => {
+    const pongs = vi.fn();
+    const url = await plainServer((ws) => ws.on("pong", pongs).send(KIB));
+    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+    onTestFinished(() => void vi.useRealTimers());
+    const socket = new built.WebSocket(url, [], { maxBuffered: 100 });
+    socket.asObservable();
+    await until(() => socket.isPaused);
+    vi.advanceTimersByTime(15_000);
+    await until(() => pongs.mock.calls.length === 3);
+    socket.close();
+    expect(vi.getTimerCount()).toBe(0);
   });
 });
 

@@ -116,6 +116,15 @@ describe("a socket", () => {
     expect(await (await route.connect()).closed).toEqual({ code: 1011, reason: "é".repeat(61) });
   });
 
+  it("closes with 1001, which is no completion, when its source is cancelled", async () => {
+    const stream = new Stream();
+    const route = await ownHost.start(() => stream);
+    const client = await route.connect();
+    await stream.cancel();
+    expect(await client.closed).toMatchObject({ code: 1001 });
+    await expect.poll(() => route.reasons).toEqual(["cancelled"]);
+  });
+
   it("fails on a value that has no JSON", async () => {
     const route = await ownHost.start(() => [1n]);
     expect(await (await route.connect()).closed).toMatchObject({ code: 1011 });

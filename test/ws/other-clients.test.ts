@@ -1,6 +1,7 @@
+import { once } from "node:events";
 import { map } from "millrace";
 import { WebSocket as Undici } from "undici";
-import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { WebSocket as Ws } from "ws";
 import { launchBrowser } from "../support/browser.js";
 import { deflateHost, ownHost } from "../support/sockets.js";
@@ -60,15 +61,16 @@ function suite(run) {
     });
 
     it("answers pings, and sees completion as 1000", async () => {
+      vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+      onTestFinished(() => void vi.useRealTimers());
       // It sends one short message, so all that the server reads after that is pongs.
-      const route = await start(
-        async function* () {
-          const [socket] = route.sockets;
-          const enough = socket.bytesRead + 30;
-          while (socket.bytesRead < enough) await new Promise((resolve) => socket.once("data", resolve));
-        },
-        { heartbeat: 100 },
-      );
+      const beats = async function* () {
+        for (let beat = 0; beat < 6; beat++) {
+          vi.advanceTimersByTime(15_000);
+          await once(route.sockets[0], "data");
+        }
+      };
+      const route = await start(beats);
       expect(await route.talk(["0123456789"])).toMatchObject({ code: 1000 });
       expect(route.errors).toEqual([]);
     });

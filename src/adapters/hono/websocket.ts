@@ -1,4 +1,4 @@
-import type { Context, Env, Input } from "hono";
+import type { Context } from "hono";
 import { callHook } from "../../core/connection.js";
 import { isAbort, MillraceError, requireFunction } from "../../core/errors.js";
 import type { ObservableInput } from "../../core/inputs.js";
@@ -29,21 +29,33 @@ type Answer = ObservableInput<unknown> | Response | void;
 export type SocketHandler<T, C> = (incoming: AsyncObservable<T>, c: C) => Answer | Promise<Answer>;
 
 /**
+ * The handler's type, with the context `C` of the route that it is given to. While TypeScript checks the handler,
+ * Hono's own type parameters are still open, and it passes on their defaults only to an argument whose type is
+ * `unknown` so far. So this is the yet unknown `Given` at first, where there is a route: `Next` tells that.
+ */
+type HandlerIn<T, C, Next, Given> = unknown extends C
+  ? unknown extends Given
+    ? unknown extends Next
+      ? SocketHandler<T, Context>
+      : Given
+    : SocketHandler<T, Context>
+  : SocketHandler<T, C>;
+
+/**
  * A WebSocket route. Strings and bytes go out as they are, anything else as JSON. When the source completes the
  * socket closes with 1000, and when it fails with 1011. A slow peer pauses the source, a slow subscriber of
  * `incoming` pauses the peer, and a peer that leaves releases both.
  */
-export function websocket<
-  T = MessageData,
-  // biome-ignore lint/suspicious/noExplicitAny: Hono's own default, which fits an app with any bindings
-  E extends Env = any,
-  P extends string = string,
-  I extends Input = Input,
->(
+export function websocket<T = MessageData, C = unknown, Next = unknown, Given = unknown>(
   upgradeWebSocket: UpgradeWebSocket,
-  handler: SocketHandler<T, Context<E, P, I>>,
+  handler: HandlerIn<T, C, Next, Given>,
+  options?: WebSocketOptions<T>,
+): (c: C, next: Next) => Promise<Response>;
+export function websocket<T>(
+  upgradeWebSocket: UpgradeWebSocket,
+  handler: SocketHandler<T, Context>,
   options: WebSocketOptions<T> = {},
-): (c: Context<E, P, I>) => Promise<Response> {
+): (c: Context, next: unknown) => Promise<Response> {
   requireFunction("upgradeWebSocket", upgradeWebSocket);
   requireFunction("A socket's handler", handler);
   const isAllowed = originCheck(options.origins);
