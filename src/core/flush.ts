@@ -8,6 +8,8 @@ interface Flushable {
 interface Packed {
   readonly pack: unknown;
   readonly parts: readonly Part[];
+  /** How many there were: a shared list can grow. */
+  readonly count: number;
   readonly result: unknown;
 }
 
@@ -37,14 +39,13 @@ export function packOnce<P>(parts: readonly Part[], pack: (parts: readonly Part[
   if (packed === undefined) return pack(parts);
   const key = parts[parts.length - 1];
   const known = packed.get(key);
-  if (known?.pack === pack && sameParts(known.parts, parts)) return known.result as P;
+  if (known?.pack === pack && known.count === parts.length && startsWith(known.parts, parts))
+    return known.result as P;
   const result = pack(parts);
-  packed.set(key, { pack, parts, result });
+  packed.set(key, { pack, parts, count: parts.length, result });
   return result;
 }
 
-function sameParts(a: readonly Part[], b: readonly Part[]): boolean {
-  if (a.length !== b.length) return false;
-  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
-  return true;
+function startsWith(list: readonly Part[], parts: readonly Part[]): boolean {
+  return list === parts || parts.every((part, i) => part === list[i]);
 }
