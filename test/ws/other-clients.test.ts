@@ -63,15 +63,16 @@ function suite(run) {
     it("answers pings, and sees completion as 1000", async () => {
       vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
       onTestFinished(() => void vi.useRealTimers());
-      // It sends one short message, so all that the server reads after that is pongs.
+      // Until its first message is answered, all that the client sends after it is pongs.
       const beats = async function* () {
         for (let beat = 0; beat < 6; beat++) {
           vi.advanceTimersByTime(15_000);
           await once(route.sockets[0], "data");
         }
+        yield "alive";
       };
       const route = await start(beats);
-      expect(await route.talk(["0123456789"])).toMatchObject({ code: 1000 });
+      expect(await route.talk(["first", "second"])).toMatchObject({ seen: ["alive"], code: 1000 });
       expect(route.errors).toEqual([]);
     });
   });
