@@ -4,13 +4,13 @@ import { HUB_EVENT, type HubMessage } from "../core/hub-event.js";
 import { Queue } from "../core/queue.js";
 import { cursorOf, hashOf, pieceOf } from "./cursor.js";
 import {
-  ENTRY_OVERHEAD,
   type Entry,
   follows,
   type Logs,
   type Page,
   type Position,
   type Range,
+  sizeOf,
   type TopicListener,
 } from "./store.js";
 
@@ -44,10 +44,6 @@ const RECENT_BYTES = 4_194_304;
 
 function itemOf(entry: Entry, version: number): Item {
   return { entry, position: { seq: entry.seq, tag: entry.tag }, version, message: undefined };
-}
-
-function sizeOf({ entry }: Item): number {
-  return entry.json.length + ENTRY_OVERHEAD;
 }
 
 /** One topic on one node. It hears of each entry once, however many read it, and shares reads of the log. */
@@ -110,9 +106,9 @@ export class Feed implements TopicListener {
     }
     this.#tail = item.position;
     this.#recent.push(item);
-    this.#recentBytes += sizeOf(item);
+    this.#recentBytes += sizeOf(entry);
     while (this.#recentBytes > RECENT_BYTES && this.#recent.size > 1)
-      this.#recentBytes -= sizeOf(this.#recent.shift());
+      this.#recentBytes -= sizeOf(this.#recent.shift().entry);
     this.#announcing = true;
     beginBroadcast();
     for (const reader of this.#readers) if (!reader.offer(item)) this.#wake(reader, false);

@@ -54,8 +54,9 @@ export class Follower implements Reader {
     if (typeof start === "object") this.position = start;
     else this.#start = start;
     feed.join(this);
-    // Now, not at the first request for a value: what is published from here on has to reach it.
-    if (this.#start !== undefined) this.#read();
+    // Now, not at the first request for a value: what is published from here on has to reach it, and the topic
+    // must not expire meanwhile.
+    this.#read();
   }
 
   /** Whether `position` says where it began. */

@@ -4,7 +4,6 @@ import { Queue } from "../core/queue.js";
 import { type Timer, unref } from "../core/turns.js";
 import {
   type Draft,
-  ENTRY_OVERHEAD,
   type Entry,
   type History,
   type Logs,
@@ -13,6 +12,7 @@ import {
   type Position,
   type Range,
   randomTag,
+  sizeOf,
   type TopicListener,
 } from "./store.js";
 
@@ -48,15 +48,18 @@ export class MemoryLogs implements Logs {
   }
 
   async append(name: string, { event, json, key }: Draft): Promise<Position | undefined> {
-    const topic = this.#use(name);
+    const now = Date.now();
+    const topic = this.#open(name, now);
     const repeated = key === undefined ? undefined : topic.keys?.get(key);
+    // Neither counts as use, or a publisher that kept trying would keep an ended topic for ever.
     if (repeated || topic.ended) return repeated;
+    this.#touch(name, topic, now);
     const head = { seq: topic.head.seq + 1, tag: randomTag() };
-    const entry = { seq: head.seq, tag: head.tag, prev: topic.head.tag, event, json, key, time: topic.used };
+    const entry = { seq: head.seq, tag: head.tag, prev: topic.head.tag, event, json, key, time: now };
     topic.head = head;
     topic.entries.push(entry);
     if (key !== undefined) topic.keys = (topic.keys ?? new Map()).set(key, head);
-    this.#trim(topic, topic.used);
+    this.#trim(topic, now);
     this.#announce(name, (listener) => listener.appended(entry));
     return head;
   }
@@ -73,7 +76,7 @@ export class MemoryLogs implements Logs {
     const entries: Entry[] = [];
     for (let i = Math.max(0, kept.size - wanted), bytes = 0; i < kept.size && bytes < PAGE_BYTES; i++) {
       entries.push(kept.at(i));
-      bytes += kept.at(i).json.length + ENTRY_OVERHEAD;
+      bytes += sizeOf(kept.at(i));
     }
     this.#noteIfVacant(name, topic);
     return { head, ended, entries };
@@ -107,17 +110,37 @@ export class MemoryLogs implements Logs {
 
   #use(name: string): Topic {
     const now = Date.now();
-    let topic = this.#topics.get(name);
-    if (topic === undefined) this.#makeRoom(now);
-    if (topic === undefined || this.#isIdle(name, topic, now)) {
-      topic = { head: { seq: 0, tag: randomTag() }, ended: false, used: now, entries: new Queue() };
+    const topic = this.#open(name, now);
+    this.#touch(name, topic, now);
+    return topic;
+  }
+
+  #open(name: string, now: number): Topic {
+    const known = this.#topics.get(name);
+    if (known && !this.#isIdle(name, known, now)) {
+      this.#trim(known, now);
+      return known;
     }
-    topic.used = now;
-    this.#topics.delete(name);
+    if (known) this.#free(name);
+    else this.#makeRoom(now);
+    const topic: Topic = {
+      head: { seq: 0, tag: randomTag() },
+      ended: false,
+      used: now,
+      entries: new Queue(),
+    };
     this.#topics.set(name, topic);
-    this.#trim(topic, now);
     this.#sweeper ??= unref(setInterval(() => this.#sweep(), Math.min(this.#history.ttl, LONGEST_SWEEP_MS)));
     return topic;
+  }
+
+  #touch(name: string, topic: Topic, now: number): void {
+    // Moving one key again and again makes a large Map slow, so the order is kept only to the second.
+    if (Math.floor(now / 1000) !== Math.floor(topic.used / 1000)) {
+      this.#topics.delete(name);
+      this.#topics.set(name, topic);
+    }
+    topic.used = now;
   }
 
   #announce(name: string, tell: (listener: TopicListener) => void): void {

@@ -1,11 +1,10 @@
 import { type Backoff, delayBefore } from "../core/backoff.js";
-import { MillraceError } from "../core/errors.js";
 import type { Timer } from "../core/turns.js";
+import { isPassing } from "./store.js";
 
 const STORE_BACKOFF: Backoff = { limit: Infinity, delay: 50, backoff: "exponential", maxDelay: 1000 };
 
 /** Sets a timer for `again` if `error` says that the store may be back later. */
 export function retryLater(error: unknown, failures: number, again: () => void): Timer | undefined {
-  const passing = error instanceof MillraceError && error.code === "STORE_UNAVAILABLE";
-  return passing ? setTimeout(again, delayBefore(failures, STORE_BACKOFF)) : undefined;
+  return isPassing(error) ? setTimeout(again, delayBefore(failures, STORE_BACKOFF)) : undefined;
 }

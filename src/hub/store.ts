@@ -1,3 +1,5 @@
+import { MillraceError } from "../core/errors.js";
+
 /** A place in a topic's log: an entry, or with `seq` 0 the log's beginning. */
 export interface Position {
   /** Counts the topic's entries from 1, with no holes. */
@@ -81,8 +83,12 @@ export interface HubStore {
 
 /** About how much one read gives, and so what one replaying reader holds for each topic. */
 export const PAGE_BYTES: number = 131_072;
-/** What an entry counts as beyond its JSON. */
+/** What an entry counts as beyond its name and JSON. */
 export const ENTRY_OVERHEAD: number = 128;
+
+export function sizeOf({ event, json }: Entry): number {
+  return event.length + json.length + ENTRY_OVERHEAD;
+}
 
 /** Eight letters and digits, or now and then fewer. It has to differ, not to be secret. */
 export function randomTag(): string {
@@ -95,4 +101,9 @@ export function samePosition(a: Position, b: Position | undefined): boolean {
 
 export function follows(entry: Entry, position: Position | undefined): boolean {
   return entry.seq - 1 === position?.seq && entry.prev === position.tag;
+}
+
+/** Whether a store's error says that the call may succeed later. */
+export function isPassing(error: unknown): boolean {
+  return error instanceof MillraceError && error.code === "STORE_UNAVAILABLE";
 }

@@ -83,7 +83,7 @@ export const READ: string = lua(`${OPEN}
     local found = redis.call('XRANGE', log, from, '+', 'COUNT', count)
     for _, entry in ipairs(found) do
       if bytes < ${PAGE_BYTES} then entries[#entries + 1] = entry end
-      bytes = bytes + #entry[2][#entry[2]] + ${ENTRY_OVERHEAD}
+      bytes = bytes + #(entry[2][8] or '') + #entry[2][#entry[2]] + ${ENTRY_OVERHEAD}
       from = string.match(entry[1], '^%d+') + 1
     end
     if #found < count then break end

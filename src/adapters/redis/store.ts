@@ -1,11 +1,11 @@
 import { invalid } from "../../core/errors.js";
 import { LONGEST_TIMER } from "../../core/limits.js";
-import { noop } from "../../core/promises.js";
 import { unref } from "../../core/turns.js";
 import {
   type Draft,
   type History,
   type HubStore,
+  isPassing,
   type Logs,
   type Page,
   type Position,
@@ -113,11 +113,18 @@ class RedisLogs implements Logs {
     });
     // It also notices a quiet topic that was wiped, which nothing announces.
     const touched = (page: Page): void => {
-      if (!heard && (page.ended || !samePosition(page.head, head))) listener.changed();
-      head = page.head;
+      // On a busy topic the two heads differ all the time, so they are compared once it has been quiet.
+      const untold = !heard && (page.ended || !samePosition(page.head, head));
       heard = false;
+      if (!untold) return;
+      head = page.head;
+      listener.changed();
     };
-    return every(this.#touchEvery, () => this.read(topic, { last: 0 }).then(touched, noop), unlisten);
+    // A reader that is up to date sends no command, so this is how it learns of a client that was closed.
+    const failed = (error: unknown): void => {
+      if (!isPassing(error)) listener.failed(error);
+    };
+    return every(this.#touchEvery, () => this.read(topic, { last: 0 }).then(touched, failed), unlisten);
   }
 
   async members(topic: string, own: readonly string[]): Promise<readonly string[]> {
