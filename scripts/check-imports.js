@@ -1,0 +1,37 @@
+// Checks which folders of src may import which, as the table in CONTRIBUTING.md has it. Biome checks for cycles.
+import { readdirSync, readFileSync } from "node:fs";
+import { posix } from "node:path";
+
+const ENGINE = ["core", "schedulers", "operators"];
+
+/** What each folder may import besides itself: other folders, and packages. The adapters may import anything. */
+const ALLOWED = {
+  "index.ts": ENGINE,
+  core: [],
+  schedulers: ["core"],
+  operators: ["core"],
+  query: ["core"],
+  body: ["core"],
+  sse: ["core", "body", "eventsource-parser"],
+  ws: ["core", "#ws"],
+  hub: ["core"],
+};
+
+const root = process.argv[2] ?? "src";
+const faults = [];
+for (const entry of readdirSync(root, { recursive: true })) {
+  const file = entry.replaceAll("\\", "/");
+  const [folder] = file.split("/");
+  if (!file.endsWith(".ts") || folder === "adapters") continue;
+  const source = readFileSync(posix.join(root, file), "utf8");
+  for (const [, name] of source.matchAll(
+    /^(?:import|(?:import|export)\b[^;"]*\bfrom) "([^"]+)";|\bimport\("/gm,
+  )) {
+    const target = name?.startsWith(".") ? posix.join(posix.dirname(file), name).split("/")[0] : name;
+    if (target !== folder && !ALLOWED[folder]?.includes(target)) {
+      faults.push(`${root}/${file} may not import ${name ?? "dynamically"}.`);
+    }
+  }
+}
+for (const fault of faults) console.error(fault);
+process.exitCode = faults.length > 0 ? 1 : 0;
