@@ -78,6 +78,7 @@ export class Hub<T = unknown> {
     maxTopics,
     maxTopicsPerSubscription,
   }: HubOptions = {}) {
+    if (typeof history !== "object" || history === null) throw invalid("history", "{ size, ttl }", history);
     const size = sizeOption("history.size", history.size, HISTORY.size);
     const ttl = sizeOption("history.ttl", history.ttl, HISTORY.ttl);
     const topics = sizeOption("maxTopics", maxTopics, MAX_TOPICS);

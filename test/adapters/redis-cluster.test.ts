@@ -1,26 +1,28 @@
 import { redisStore } from "millrace/redis";
 import { afterAll, beforeAll, expect, it, vi } from "vitest";
 import { contract } from "../hub/contract.js";
-import { follow, newPrefix, onRedis, openHub, publishAll, range } from "../hub/support.js";
+import { follow, newPrefix, onRedis, openHub, range } from "../hub/support.js";
 import { redisServer, startCluster, type TestCluster } from "../support/redis.js";
 import { economy } from "./redis-economy.js";
 
 redisServer.describe("a hub on Redis Cluster", () => {
   let cluster: TestCluster;
   let client: unknown;
+  const connectAs = (name) => cluster.connect({ defaults: { name } });
   beforeAll(async () => {
     cluster = await startCluster();
-    client = await cluster.connect();
+    client = await connectAs("shared");
   });
   afterAll(() => cluster.stop());
 
   contract(onRedis(() => client));
-  economy(() => ({ client, nodes: cluster.nodes }));
+  economy(() => ({ client, nodes: cluster.nodes, connectAs }));
 
   /** Two nodes with clients of their own, so that the reader's learns nothing from the writer's redirections. */
   async function liveTopic(topic, options) {
     const prefix = newPrefix();
-    const open = async () => openHub({ store: redisStore(await cluster.connect(options), { prefix }) });
+    const open = async () =>
+      openHub({ store: redisStore(await cluster.connect(options), { prefix, timeout: 1000 }) });
     const [writer, reader] = [await open(), await open()];
     const slot = await cluster.nodes[0].command("CLUSTER", "KEYSLOT", topic);
     const owner = cluster.nodes.find(({ port }) => port === client.slots[slot].master.port);
@@ -29,7 +31,8 @@ redisServer.describe("a hub on Redis Cluster", () => {
     const publish = (n) => vi.waitFor(() => writer.publish(topic, n, { key: `${n}` }), { timeout: 20_000 });
     const reading = await follow(reader.subscribe(topic));
     await listens(owner);
-    await publishAll(writer, topic, [1, 2]);
+    await publish(1);
+    await publish(2);
     await reading.sees([1, 2]);
     return { writer, reader, slot, owner, listens, publish, ...reading };
   }
@@ -57,13 +60,15 @@ redisServer.describe("a hub on Redis Cluster", () => {
   });
 
   it("follows a replica that takes over from a crashed master", async () => {
+    const soonerThanDefault = { topologyRefreshOnReconnectionAttemptStrategy: 50 };
     const replica = await cluster.addNode();
     await cluster.settled();
-    const { owner, listens, publish, sees } = await liveTopic("failing");
+    const { writer, owner, listens, publish, sees } = await liveTopic("failing", soonerThanDefault);
     const id = await owner.command("CLUSTER", "MYID");
     await vi.waitFor(() => replica.command("CLUSTER", "REPLICATE", id), { timeout: 10_000 });
     await expect.poll(() => replica.command("INFO", "replication")).toContain("master_link_status:up");
     await owner.kill();
+    await expect(writer.publish("failing", "lost")).rejects.toMatchObject({ code: "STORE_UNAVAILABLE" });
     await replica.command("CLUSTER", "FAILOVER", "TAKEOVER");
     await publish(3);
     await listens(replica);

@@ -12,13 +12,16 @@ redisServer.describe("a hub on one Redis server", () => {
   beforeAll(async () => {
     server = await startRedis();
     // The two protocols take different paths through the client.
-    clients = [await server.connect({ RESP: 2 }), await server.connect({ RESP: 3 })];
+    clients = [
+      await server.connect({ RESP: 2, name: "shared" }),
+      await server.connect({ RESP: 3, name: "shared" }),
+    ];
   });
   afterAll(() => server.stop());
   const deploy = onRedis(() => clients[turn++ % 2]);
 
   contract(deploy);
-  economy(() => ({ client: clients[0], nodes: [server] }));
+  economy(() => ({ client: clients[0], nodes: [server], connectAs: (name) => server.connect({ name }) }));
 
   describe("against a model", () => {
     const free = async (topic) => {

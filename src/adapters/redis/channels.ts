@@ -15,7 +15,9 @@ export interface ChannelListener {
 /** The one subscribing connection to one server. */
 interface Link {
   readonly address: string;
+  /** Set once it has a socket, or has failed to get one. */
   client?: ServerClient;
+  deadline?: Timer;
   ready: boolean;
 }
 
@@ -101,20 +103,25 @@ export class Channels {
 
   async #connect(address: string): Promise<void> {
     const link: Link = { address, ready: false };
+    const wanted = (): boolean => this.#links.get(address) === link;
+    link.deadline = unref(setTimeout(() => this.#drop(link), this.#redis.timeout));
     this.#links.set(address, link);
     try {
-      await this.#redis.timed(async () => {
-        const client = await this.#redis.duplicate(address);
-        if (this.#links.get(address) !== link) return;
+      const client = await this.#redis.duplicate(address);
+      if (!wanted()) return;
+      // Destroyed while it dials, a client of redis 5 goes on to open its socket, and can never close it.
+      const dialled = (failed: boolean): void => {
         link.client = client;
-        client.on("error", () => this.#drop(link));
-        client.on("sharded-channel-moved", (name) => this.#moved(String(name)));
-        // The user's own client decides whether the process stays.
-        client.unref();
-        await client.connect();
-        if (this.#links.get(address) !== link) this.#drop(link);
-      });
-      link.ready = this.#links.get(address) === link;
+        if (failed || !wanted()) this.#drop(link);
+      };
+      client.on("connect", () => dialled(false));
+      client.on("error", () => dialled(true));
+      client.on("sharded-channel-moved", (name) => this.#moved(String(name)));
+      // The user's own client decides whether the process stays.
+      client.unref();
+      await client.connect();
+      clearTimeout(link.deadline);
+      link.ready = wanted();
       this.#mend();
     } catch {
       this.#drop(link);
@@ -123,6 +130,7 @@ export class Channels {
 
   #drop(link: Link): void {
     link.ready = false;
+    clearTimeout(link.deadline);
     if (link.client?.isOpen) link.client.destroy();
     if (this.#links.get(link.address) !== link) return;
     this.#links.delete(link.address);

@@ -19,7 +19,7 @@ export interface ServerClient {
   unref(): void;
   sSubscribe(channel: string, listener: (message: string) => void): Promise<unknown>;
   sUnsubscribe(channel: string): Promise<unknown>;
-  on(event: "error" | "sharded-channel-moved", listener: (detail: unknown) => void): unknown;
+  on(event: "connect" | "error" | "sharded-channel-moved", listener: (detail: unknown) => void): unknown;
 }
 
 interface Master {
@@ -92,7 +92,8 @@ export class Redis {
   /** Sends a command to the server that holds `key`. */
   send(key: string, args: readonly string[]): Promise<unknown> {
     return this.timed((abortSignal) => {
-      const options = { abortSignal, typeMapping: {} };
+      // The client's own default time limit would otherwise overrule a longer one of ours.
+      const options = { abortSignal, typeMapping: {}, timeout: undefined };
       if (this.#cluster) return this.#cluster.sendCommand(key, false, args, options);
       return (this.#connection as unknown as ServerClient).sendCommand(args, options);
     });

@@ -97,7 +97,7 @@ export const MEMBERS: string = lua(`${NOW}
   local all, found, before, changed = redis.call('HGETALL', members), {'ok', lines}, '', false
   for i = 1, #all, 2 do
     local v, till, theirs = string.match(all[i + 1], '^(%S+) (%d+)\\n(.*)$')
-    if v ~= '${FORMAT}' then return {'version', v or '?'} end
+    if v ~= '${FORMAT}' then return {'version', string.match(all[i + 1], '^%S*')} end
     if all[i] == own then before = theirs
     elseif tonumber(till) >= now then found[#found + 1] = theirs
     else changed = redis.call('HDEL', members, all[i]) end
