@@ -4,6 +4,8 @@ export type ErrorCode =
   | "LIMIT_EXCEEDED"
   | "STREAM_CLOSED"
   | "NO_VALUE"
+  | "TOO_MANY_VALUES"
+  | "TIMEOUT"
   | "UNSERIALIZABLE"
   | "INVALID_FIELD"
   | "INVALID_ENCODING"

@@ -3,7 +3,7 @@ import { type Handlers, Inlet } from "./inlet.js";
 import { isPromiseLike } from "./promises.js";
 import { type Link, ORIGIN, type Sink, type Terminal, type Traits } from "./protocol.js";
 import { giveWay, overdue } from "./turns.js";
-import { Work } from "./work.js";
+import { type Ticket, Work } from "./work.js";
 
 /** Wires up one subscription. It must not `emit`; `emitAll`, `end` and `fail` wait for the first resume. */
 export type Producer<T> = (out: Outlet<T>) => void;
@@ -53,6 +53,8 @@ export class Outlet<T> implements Link {
   #backlog: Iterator<T> | undefined;
   /** What was emitted from inside the backlog's own iterator, and so follows it. */
   #behind: Iterator<T>[] | undefined;
+  /** Makes a `Stream`'s `drain()` wait for the backlog. */
+  #ticket: Ticket | undefined;
   #failure: Failure | undefined;
   #work: Work | undefined;
   /** Set while wiring, while giving way, and while the backlog is being read or sent. */
@@ -86,7 +88,7 @@ export class Outlet<T> implements Link {
     return this.#sink.counted;
   }
 
-  /** Inner work that a `Stream`'s `drain()` waits for. It is abandoned when the outlet closes. */
+  /** Inner work that a `Stream`'s `drain()` waits for. It is abandoned when the outlet finishes. */
   get work(): Work {
     this.#work ??= new Work();
     return this.#work;
@@ -110,6 +112,7 @@ export class Outlet<T> implements Link {
       return;
     }
     this.#backlog = iterator;
+    if (this.#origin.traits.hot) this.#ticket = this.work.begin();
     this.refused = false;
     this.#advance();
     // The backlog alone paused that inlet, so no resume will come from the sink.
@@ -214,8 +217,10 @@ export class Outlet<T> implements Link {
       return;
     }
     this.#reading = false;
-    if (done) this.#backlog = this.#behind?.shift();
-    else if (this.finished) this.#run(() => backlog.return?.());
+    if (done) {
+      this.#backlog = this.#behind?.shift();
+      if (!this.#backlog) this.#ticket?.end();
+    } else if (this.finished) this.#run(() => backlog.return?.());
     else if (!this.#sink.next(value)) this.paused = true;
   }
 
@@ -251,6 +256,7 @@ export class Outlet<T> implements Link {
 
   #finish(): void {
     this.finished = true;
+    this.#work?.abandon();
     if (!this.#enlisted) this.leave();
   }
 
@@ -259,7 +265,6 @@ export class Outlet<T> implements Link {
     this.closed = true;
     for (const inlet of this.#inlets ?? []) inlet.cancel();
     for (const release of this.#releases ?? []) this.#run(release);
-    this.#work?.abandon();
     this.#releases = this.onResume = undefined;
   }
 

@@ -73,8 +73,11 @@ export type SubscriberCallback<T> = (value: T) => unknown;
 export interface Traits {
   /** Whether it is a `Stream`, or piped from one. */
   readonly hot?: boolean;
-  /** Whether, though not `hot`, it has a source that can't pause, so that subscribing late loses values. */
-  readonly live?: boolean;
+  /**
+   * Whether, though not `hot`, it has a source that can't pause, so that subscribing late loses values.
+   * `"maybe"` where the source is chosen only on subscribing.
+   */
+  readonly live?: boolean | "maybe";
   readonly scheduler?: SchedulerLike | undefined;
   /** Wraps the callback of each subscriber. */
   readonly wrap?: <T>(callback: SubscriberCallback<T>, subscriber: Subscription) => SubscriberCallback<T>;
