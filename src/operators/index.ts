@@ -1,3 +1,4 @@
+export type { HoldOptions } from "../core/hold.js";
 export { count } from "./count.js";
 export { filter } from "./filter.js";
 export { finalize } from "./finalize.js";
@@ -7,4 +8,4 @@ export { reduce } from "./reduce.js";
 export { startWith } from "./start-with.js";
 export { take } from "./take.js";
 export { type TapObserver, tap } from "./tap.js";
-export { type HoldOptions, toArray } from "./to-array.js";
+export { toArray } from "./to-array.js";
