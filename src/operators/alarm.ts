@@ -1,0 +1,56 @@
+import { invalid } from "../core/errors.js";
+import { LONGEST_TIMER } from "../core/limits.js";
+import type { Outlet } from "../core/outlet.js";
+import type { Timer } from "../core/turns.js";
+
+/** Throws unless `duration` is a number of milliseconds. */
+export function requireDuration(name: string, duration: unknown): void {
+  if (typeof duration !== "number" || !(duration >= 0)) throw invalid(name, "milliseconds from 0", duration);
+}
+
+/** Throws unless `time` is a number of milliseconds or a valid date. */
+export function requireTime(name: string, time: unknown): void {
+  if (!(time instanceof Date) || Number.isNaN(time.getTime())) requireDuration(name, time);
+}
+
+/** A subscription's timer. It stops when the outlet closes, and an error of its task fails the outlet. */
+export class Alarm {
+  readonly #out: Outlet<unknown>;
+  readonly #task: () => void;
+  #timer: Timer | undefined;
+
+  constructor(out: Outlet<unknown>, task: () => void) {
+    this.#out = out;
+    this.#task = task;
+    out.onRelease(() => this.clear());
+  }
+
+  get running(): boolean {
+    return this.#timer !== undefined;
+  }
+
+  /** Runs the task after some milliseconds or at a date, instead of when it was due. */
+  set(time: number | Date): void {
+    this.clear();
+    if (this.#out.closed) return;
+    const wait = Math.max(0, typeof time === "number" ? time : time.getTime() - Date.now());
+    this.#timer = setTimeout(
+      () => (wait > LONGEST_TIMER ? this.set(wait - LONGEST_TIMER) : this.#ring()),
+      Math.min(wait, LONGEST_TIMER),
+    );
+  }
+
+  clear(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #ring(): void {
+    this.#timer = undefined;
+    try {
+      this.#task();
+    } catch (error) {
+      this.#out.fail(error);
+    }
+  }
+}

@@ -1,0 +1,34 @@
+import type { HoldOptions } from "../core/hold.js";
+import { sizeOption } from "../core/limits.js";
+import { type OperatorFunction, operate } from "../core/operate.js";
+import { holding, splitOptions } from "./arguments.js";
+
+/** Gives arrays of `size` values, starting one every `every` values (default `size`). The last may be shorter. */
+export function bufferCount<T>(size: number, options?: HoldOptions): OperatorFunction<T, T[]>;
+export function bufferCount<T>(
+  size: number,
+  every?: number | null,
+  options?: HoldOptions,
+): OperatorFunction<T, T[]>;
+export function bufferCount<T>(size: number, ...rest: unknown[]): OperatorFunction<T, T[]> {
+  const [[every], options] = splitOptions(rest as (number | null)[]);
+  sizeOption("bufferCount's size", size ?? Number.NaN, 0);
+  const step = sizeOption("bufferCount's step", every ?? undefined, size);
+  const { hold } = holding("bufferCount", options);
+  return operate((out) => {
+    const buffers: T[][] = [];
+    let index = 0;
+    return {
+      next(value): void {
+        if (index++ % step === 0) buffers.push([]);
+        hold((buffers[0]?.length ?? 0) + 1);
+        for (const open of buffers) open.push(value);
+        if (buffers[0]?.length >= size) out.emit(buffers.shift() as T[]);
+      },
+      complete(): void {
+        out.emitAll(buffers);
+        out.end();
+      },
+    };
+  });
+}

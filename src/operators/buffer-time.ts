@@ -1,0 +1,73 @@
+import { invalid } from "../core/errors.js";
+import type { HoldOptions } from "../core/hold.js";
+import { LONGEST_TIMER, sizeOption } from "../core/limits.js";
+import { derive } from "../core/observable.js";
+import type { OperatorFunction } from "../core/operate.js";
+import type { Timer } from "../core/turns.js";
+import { Alarm, requireDuration } from "./alarm.js";
+import { holding, splitOptions } from "./arguments.js";
+
+/**
+ * Gives the values of each `span` milliseconds as an array. A new array starts when the last is given, or else
+ * `every` so often, and one that reaches `maxSize` is given early. A paused reader is spared the empty ones.
+ */
+export function bufferTime<T>(span: number, options?: HoldOptions): OperatorFunction<T, T[]>;
+export function bufferTime<T>(
+  span: number,
+  every?: number | null,
+  maxSize?: number,
+  options?: HoldOptions,
+): OperatorFunction<T, T[]>;
+export function bufferTime<T>(span: number, ...rest: unknown[]): OperatorFunction<T, T[]> {
+  const [[every, maxSize], options] = splitOptions(rest as (number | undefined)[]);
+  for (const [name, time] of [
+    ["span", span],
+    ["step", every ?? 0],
+  ] as const) {
+    requireDuration(`bufferTime's ${name}`, time);
+    if ((time as number) > LONGEST_TIMER)
+      throw invalid(`bufferTime's ${name}`, `at most ${LONGEST_TIMER}`, time);
+  }
+  const size = sizeOption("bufferTime's maxSize", maxSize, Infinity);
+  const { limit, hold } = holding("bufferTime", options);
+  return (source) =>
+    derive(source, (out) => {
+      const buffers = new Map<T[], Timer>();
+      const open = (): void => {
+        const values: T[] = [];
+        buffers.set(values, setTimeout(close, span, values));
+      };
+      const close = (values: T[]): void => {
+        clearTimeout(buffers.get(values));
+        if (!buffers.delete(values)) return;
+        if (every == null) open();
+        if (values.length > 0 || out.flowing) out.emit(values);
+        if (values.length >= limit) inlet.resume();
+      };
+      if (every != null) {
+        const opener = new Alarm(out, () => {
+          open();
+          opener.set(every);
+        });
+        opener.set(every);
+      }
+      open();
+      out.onRelease(() => {
+        for (const timer of buffers.values()) clearTimeout(timer);
+        buffers.clear();
+      });
+      const inlet = out.listen(source, {
+        next(value): void {
+          for (const values of [...buffers.keys()]) {
+            hold(values.length + 1);
+            if (values.push(value) >= size) close(values);
+            else if (values.length >= limit) inlet.pause();
+          }
+        },
+        complete(): void {
+          out.emitAll([...buffers.keys()]);
+          out.end();
+        },
+      });
+    });
+}

@@ -1,0 +1,25 @@
+import { requireFunction } from "../core/errors.js";
+import { type OperatorFunction, operate } from "../core/operate.js";
+import { holds } from "../core/predicate.js";
+
+/** Leaves out a value that equals the last one given: by `===` or `equal`, and by its `key` if there is one. */
+export function distinctUntilChanged<T, K = T>(
+  equal?: ((previous: K, current: K) => boolean) | null,
+  key?: (value: T) => K,
+): OperatorFunction<T> {
+  if (equal != null) requireFunction("distinctUntilChanged's comparer", equal);
+  if (key !== undefined) requireFunction("distinctUntilChanged's key", key);
+  return operate((out) => {
+    let started = false;
+    let previous: K;
+    return {
+      next(value): void {
+        const current = key ? key(value) : (value as unknown as K);
+        if (started && (equal ? holds(equal(previous, current)) : previous === current)) return;
+        started = true;
+        previous = current;
+        out.emit(value);
+      },
+    };
+  });
+}

@@ -1,0 +1,14 @@
+import { type OperatorFunction, operate } from "../core/operate.js";
+
+/** Gives `values` after the source has ended. */
+export function endWith<T, Values extends unknown[] = T[]>(
+  ...values: Values
+): OperatorFunction<T, T | Values[number]> {
+  return operate<T, T | Values[number]>((out) => ({
+    next: (value) => out.emit(value),
+    complete(): void {
+      out.emitAll(values);
+      out.end();
+    },
+  }));
+}
