@@ -1,5 +1,6 @@
 import type { Part } from "./bytes.js";
 import { immediate } from "./turns.js";
+import { inThisRequest, onWorkerd } from "./workerd.js";
 
 interface Flushable {
   flush(): void;
@@ -13,8 +14,7 @@ interface Packed {
   readonly result: unknown;
 }
 
-// On workerd a timer belongs to one request, dies with it, and may not write for another.
-const isolated: boolean = globalThis.navigator?.userAgent === "Cloudflare-Workers";
+const isolated = onWorkerd();
 
 let due: Flushable[] = [];
 /** What has been packed in this flush, by last part. Unset outside a flush, and in one with a single writer. */
@@ -28,9 +28,22 @@ function flushAll(): void {
   packed = undefined;
 }
 
+/** On workerd, what starts each writer's next flush. */
+const triggers = new WeakMap<Flushable, () => void>();
+
+/** Ties the writer's flushes to the current request, where only that request may write to its connection. */
+export function flushHere(writer: Flushable): void {
+  if (isolated)
+    triggers.set(
+      writer,
+      inThisRequest(() => writer.flush()),
+    );
+}
+
 /** Calls `writer.flush()`, which must not throw, once this turn's I/O has had its say. No timer is involved. */
 export function flushSoon(writer: Flushable): void {
-  if (isolated || immediate === undefined) queueMicrotask(() => writer.flush());
+  if (isolated) triggers.get(writer)?.();
+  else if (immediate === undefined) queueMicrotask(() => writer.flush());
   else if (due.push(writer) === 1) immediate(flushAll);
 }
 

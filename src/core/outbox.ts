@@ -10,7 +10,7 @@ import {
 } from "./connection.js";
 import { Consumer } from "./consumer.js";
 import { type MillraceError, requireFunction } from "./errors.js";
-import { flushSoon, packOnce } from "./flush.js";
+import { flushHere, flushSoon, packOnce } from "./flush.js";
 import { limitError, MAX_BUFFERED, STALL_TIMEOUT, START_TIMEOUT, sizeOption, timeOption } from "./limits.js";
 import type { Source } from "./outlet.js";
 import { type Timer, unref } from "./turns.js";
@@ -85,6 +85,7 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
 
   /** Subscribes, paused until a wire is ready. */
   override open(source: Source<T>): void {
+    flushHere(this);
     this.#pause();
     this.#expect(this.#startTimeout, () => {
       const what = `Nobody began to read a response in ${this.#startTimeout} ms`;

@@ -1,4 +1,5 @@
 import { giveWay, overdue, type Timer } from "../core/turns.js";
+import { inThisRequest } from "../core/workerd.js";
 import type { Feed, Item, Reader, Reading } from "./feed.js";
 import { retryLater } from "./retry.js";
 import { follows, type Position, samePosition } from "./store.js";
@@ -31,6 +32,8 @@ export class Follower implements Reader {
   done = false;
 
   readonly #recipient: Recipient;
+  /** A read may be caused by a publisher's request, which needn't last until the next turn. */
+  readonly #pumpLater = inThisRequest(() => giveWay(() => this.#recipient.pump()));
   /** Set until the first read has turned it into a position. */
   #start: "start" | number | undefined;
   /** The log doesn't lead on from `position`, and is to be read from its oldest entry. */
@@ -141,7 +144,7 @@ export class Follower implements Reader {
     reading.then(
       (page) => {
         this.#accept(page);
-        if (overdue()) giveWay(() => this.#recipient.pump());
+        if (overdue()) this.#pumpLater();
         else this.#recipient.pump();
       },
       (error: unknown) => {

@@ -161,7 +161,8 @@ export class EventSource extends Base {
       get: () => handler,
       set: (value: unknown) => {
         handler = typeof value === "function" ? (value as Listener<Event>) : null;
-        if (handler) this.addEventListener(type, listener);
+        if (callsHandlersItself()) this.#listened = true;
+        else if (handler) this.addEventListener(type, listener);
         else this.removeEventListener(type, listener);
       },
     });
@@ -184,6 +185,16 @@ export class EventSource extends Base {
     arrival.native ??= new MessageEvent(event, { data, lastEventId: id, origin: this.#origin });
     return arrival.native;
   }
+}
+
+/** On workerd any `EventTarget` calls its own `on…` properties, so a listener would call them a second time. */
+function callsHandlersItself(): boolean {
+  let called = false;
+  const onopen = (): void => {
+    called = true;
+  };
+  Object.assign(new EventTarget(), { onopen }).dispatchEvent(new Event("open"));
+  return called;
 }
 
 function errorEvent(error: unknown): EventSourceErrorEvent {

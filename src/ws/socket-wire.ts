@@ -2,6 +2,7 @@ import { BATCH_BYTES } from "../core/batches.js";
 import type { Part } from "../core/bytes.js";
 import type { Connection, Wire } from "../core/connection.js";
 import { noop } from "../core/promises.js";
+import { nextTurn } from "../core/turns.js";
 
 /** The server's end of a WebSocket. The optional members are there where the runtime allows. */
 export interface SocketWire<P = unknown> extends Wire<P> {
@@ -53,7 +54,8 @@ export class WebStyleWire implements SocketWire<readonly Part[]> {
     if (this.#socket.readyState !== OPEN) return false;
     for (const message of messages) this.#socket.send(message);
     if (this.buffered < BATCH_BYTES) return true;
-    this.#poll();
+    // Deno counts what was just sent until the next turn, so a timer here would slow a fast peer.
+    nextTurn(() => this.#look());
     return false;
   }
 
@@ -67,12 +69,10 @@ export class WebStyleWire implements SocketWire<readonly Part[]> {
     else this.close(1008, "");
   }
 
-  #poll(): void {
-    setTimeout(() => {
-      if (this.#aborted || this.#socket.readyState !== OPEN) return;
-      if (this.buffered < BATCH_BYTES) this.#connection.ready();
-      else this.#poll();
-    }, POLL_MS);
+  #look(): void {
+    if (this.#aborted || this.#socket.readyState !== OPEN) return;
+    if (this.buffered < BATCH_BYTES) this.#connection.ready();
+    else setTimeout(() => this.#look(), POLL_MS);
   }
 }
 

@@ -197,7 +197,9 @@ export class WebSocket extends Base {
   }
 
   #onClose(event: SocketCloseEvent): void {
-    const { code: closeCode, reason } = event;
+    const { reason } = event;
+    // Deno says 0 where the standard says 1006.
+    const closeCode = event.code || 1006;
     const unsent = this.#sender.queued > 0;
     this.#sender.closed();
     clearInterval(this.#reassuring);

@@ -7,11 +7,13 @@ import type { Connection } from "../../core/connection.js";
 import type { HubEvent, HubMessage } from "../../core/hub-event.js";
 import type { ObservableInput } from "../../core/inputs.js";
 import { outgoing } from "../../core/observable.js";
+import { onWorkerd } from "../../core/workerd.js";
 import { type EventSourceResponseInit, eventStreamInit } from "../../sse/event-source-response.js";
 import { EventWriter } from "../../sse/event-writer.js";
 import { nodeBindings, WATCHER } from "../node/bindings.js";
 import { type NodeResponse, onceClosed, ResponseWire } from "../node/response-wire.js";
 import { allowDirectWrites } from "./direct-writes.js";
+import { outlast } from "./outlast.js";
 
 type Json<T> = unknown extends T ? unknown : JSONParsed<T>;
 
@@ -52,12 +54,17 @@ export function sse<T>(
   writer.open(outgoing(source));
   const node = nodeBindings(c.env);
   writer.watch(node[WATCHER]);
+  if (onWorkerd()) outlast(c, writer.finished());
   if (c.req.method === "HEAD") writer.left();
   else if (node.outgoing) {
     tie(body, node.outgoing);
     // Under our own `serve`, the server takes the writer itself.
     if (!node[WATCHER]) allowDirectWrites(body, node.outgoing);
-  } else releaseOnError(c, writer);
+  } else {
+    releaseOnError(c, writer);
+    liftIdleTimeout(c);
+    if (onWorkerd()) releaseOnAbort(c.req.raw, writer);
+  }
   return response;
 }
 
@@ -70,8 +77,20 @@ function tie(body: BodyStream, outgoing: NodeResponse): void {
   };
 }
 
+/** workerd drops a body without cancelling it, and tells only the request's signal. Deno warns of any use of that. */
+function releaseOnAbort({ signal }: Request, connection: Connection): void {
+  if (signal.aborted) connection.left();
+  else signal.addEventListener("abort", () => connection.left());
+}
+
+/** Bun cuts a request that is silent for 10 s, which is less than a heartbeat. Its server is the bindings, or in them. */
+function liftIdleTimeout({ env, req }: Context): void {
+  const server = env?.server ?? env;
+  if ("Bun" in globalThis && typeof server?.timeout === "function") server.timeout(req.raw, 0);
+}
+
 /** Hono records a throw in `c.error`, and drops the response without cancelling its body. */
-export function releaseOnError(c: Context, connection: Connection): void {
+function releaseOnError(c: Context, connection: Connection): void {
   let { error } = c;
   const earlier = Object.getOwnPropertyDescriptor(c, "error")?.set;
   Object.defineProperty(c, "error", {

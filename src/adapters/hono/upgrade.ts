@@ -6,6 +6,7 @@ import { type WebStyleSocket, WebStyleWire } from "../../ws/socket-wire.js";
 import { nodeBindings } from "../node/bindings.js";
 import type { UpgradeWebSocket } from "../node/upgrade.js";
 import { isWs, WsWire } from "../node/ws-wire.js";
+import { outlast } from "./outlast.js";
 
 type Binary = string | ArrayBuffer;
 type PairedSocket = WebSocket & WebStyleSocket & { accept(): void };
@@ -46,7 +47,8 @@ export async function upgrade(
 }
 
 function asArrayBuffers(socket: PairedSocket): PairedSocket {
-  socket.binaryType = "arraybuffer";
+  // Bun's default is a `Buffer`, which Hono's adapter counts on.
+  if (socket.binaryType === "blob") socket.binaryType = "arraybuffer";
   return socket;
 }
 
@@ -58,9 +60,13 @@ function acceptPair(
 ): Response {
   asArrayBuffers(server).accept();
   server.addEventListener("message", (event) => session.receive(dataOf(event.data as Binary)));
-  server.addEventListener("error", () => session.ended());
-  server.addEventListener("close", () => {
+  const ended = (): void => {
+    outlast(c, session.finished());
     session.ended();
+  };
+  server.addEventListener("error", ended);
+  server.addEventListener("close", () => {
+    ended();
     // The peer's close isn't answered by itself.
     if (server.readyState !== server.CLOSED) server.close(1000, "");
   });
