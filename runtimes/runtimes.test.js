@@ -1,0 +1,68 @@
+import { describe, expect, it } from "vitest";
+import { responses, VALUES } from "./responses.js";
+import { ECHOED, sockets } from "./sockets.js";
+import { useHost } from "./support.js";
+
+const WORKERD = { peerPausing: true, socketPacing: true, promptRelease: true, brokenBody: true };
+
+/** What each runtime can't do. docs/runtimes.md says the same, and the tests check what happens in its place. */
+const LACKS = {
+  node: {},
+  bun: { peerPausing: true },
+  deno: { peerPausing: true },
+  workerd: { ...WORKERD, plainRelease: true, presence: true },
+  "durable-object": WORKERD,
+};
+
+const BROKEN_BODY = /broken off|took no bytes/;
+const NOTICES = {
+  deno: /request.signal aborts on successful responses/,
+  // From a push to the subscription of a plain response whose client has left.
+  workerd: /promise was resolved or rejected from a different request context/,
+};
+
+const peer = useHost("node");
+
+describe.each(Object.entries(LACKS))("%s", (name, lacks) => {
+  const host = useHost(name);
+
+  describe("responses", () => responses(host, lacks));
+  describe("sockets", () => sockets(host, lacks));
+
+  describe("clients", () => {
+    const inside = async (client, { url }) =>
+      (await host.fetch(`/client/${client}?${new URLSearchParams({ target: url })}`)).json();
+
+    it.each([
+      ["events", "/sse/values", { values: VALUES }],
+      ["events", "/sse/failing", { values: ["first"], error: "SOURCE_FAILED" }],
+      ["events", "/missing", { values: [], error: "BAD_STATUS" }],
+      ["listeners", "/sse/values", ["open 1", "one\ntwo", '{"n":1}', "", "é😀", "error 2"]],
+      ["lines", "/ndjson/values", { values: VALUES }],
+      ["lines", "/ndjson/failing", { values: ["first"], error: expect.any(String) }],
+      ["echo", "/socket/echo", { values: ECHOED }],
+      ["messages", "/socket/values", { values: ["one\ntwo", '{"n":1}', "", "é😀"] }],
+      ["messages", "/socket/failing", { values: ["first"], error: "SOCKET_CLOSED", closeCode: 1011 }],
+      ["messages", "/socket/refused", { values: [], error: "CONNECTION_FAILED", closeCode: 1006 }],
+    ])("%s reads %s", async (client, path, expected) => {
+      expect(await inside(client, peer.route(path))).toEqual(expected);
+    });
+
+    it("messages reports a connection that breaks", async () => {
+      const outcome = await inside("messages", peer.route("/socket/broken"));
+      expect(outcome).toEqual({ values: [], error: "CONNECTION_LOST", closeCode: 1006 });
+    });
+
+    it("closes an event stream when its last subscriber leaves", async () => {
+      const route = peer.route("/sse/greeting");
+      expect(await inside("firstEvent", route)).toEqual({ values: ["hello"] });
+      await expect.poll(route.probe).toMatchObject({ released: 1, reason: "left" });
+    });
+  });
+
+  it("has logged no error or warning but the known ones", () => {
+    const complaints = host.log().match(/^(?!\s+at ).*(error|warn|uncaught|legacy).*$/gim) ?? [];
+    const known = (line) => [BROKEN_BODY, NOTICES[name]].some((notice) => notice?.test(line));
+    expect(complaints.filter((line) => !known(line))).toEqual([]);
+  });
+});

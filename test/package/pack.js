@@ -1,0 +1,41 @@
+import { execFile } from "node:child_process";
+import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
+
+export const checkout = fileURLToPath(new URL("../..", import.meta.url));
+
+/** Runs a program to its end and gives its output. If it fails, the error holds both of its streams. */
+export async function run(cwd, program, ...args) {
+  // `npm run` tells its children where its project is, and they would install there.
+  const env = { ...process.env, npm_config_local_prefix: undefined, NODE_OPTIONS: undefined };
+  try {
+    return (await promisify(execFile)(program, args, { cwd, env, timeout: 180_000 })).stdout;
+  } catch (error) {
+    throw new Error(`${error.message}\n${error.stdout}`);
+  }
+}
+
+/** Installs packages in `cwd`, from npm's cache where it can. */
+export function install(cwd, ...args) {
+  return run(cwd, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", ...args);
+}
+
+/** Copies what a commit of the working tree would hold, so that a build there leaves the checkout's dist alone. */
+export async function copyCheckout(target) {
+  const listed = await run(checkout, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard");
+  for (const file of listed.split("\0")) {
+    if (file && existsSync(join(checkout, file))) cpSync(join(checkout, file), join(target, file));
+  }
+}
+
+/** Builds and packs a copy of the working tree in `folder`, and gives the tarball's path. */
+export async function pack(folder) {
+  const copy = join(folder, "packed");
+  await copyCheckout(copy);
+  symlinkSync(join(checkout, "node_modules"), join(copy, "node_modules"), "junction");
+  await run(copy, "npm", "pack");
+  const tarball = readdirSync(copy).find((name) => name.endsWith(".tgz"));
+  return join(copy, tarball);
+}
