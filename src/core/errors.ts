@@ -5,6 +5,7 @@ export type ErrorCode =
   | "STREAM_CLOSED"
   | "NO_VALUE"
   | "TOO_MANY_VALUES"
+  | "CYCLE"
   | "TIMEOUT"
   | "UNSERIALIZABLE"
   | "INVALID_FIELD"

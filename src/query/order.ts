@@ -1,0 +1,112 @@
+import { invalid, requireFunction } from "../core/errors.js";
+import type { HoldOptions } from "../core/hold.js";
+import { AsyncObservable, wire } from "../core/observable.js";
+import { type OperatorFunction, operate } from "../core/operate.js";
+import { ORIGIN } from "../core/protocol.js";
+import { immediately, optionalSelector, type Selector, selector } from "./callbacks.js";
+import { choice, type Hold, limitOf } from "./options.js";
+
+/** How to order by one key. */
+export interface OrderOptions<K> {
+  /** Default `"asc"`. Equal keys keep their order in both directions. */
+  readonly direction?: "asc" | "desc";
+  /** As for `Array.prototype.sort`. By default `<` decides, and `null`, `undefined` and `NaN` are greatest. */
+  readonly compare?: (a: K, b: K) => number;
+}
+
+/** Computes each value's key once, and compares two values by their positions. */
+type Criterion<T> = (values: readonly T[]) => (a: number, b: number) => number;
+
+/** Keys of different kinds are ordered by kind, since `<` between them is not transitive. */
+function kindOf(key: unknown): string {
+  if (key == null || Number.isNaN(key instanceof Date ? key.getTime() : key)) return "undefined";
+  return typeof key === "bigint" ? "number" : typeof key;
+}
+
+function natural(a: unknown, b: unknown): number {
+  const kind = kindOf(a);
+  const otherKind = kindOf(b);
+  if (kind !== otherKind) return kind < otherKind ? -1 : 1;
+  if (kind === "undefined") return 0;
+  return (a as number) < (b as number) ? -1 : (a as number) > (b as number) ? 1 : 0;
+}
+
+function criterion<T, K>(name: string, key: Selector<T, K>, options: OrderOptions<K> = {}): Criterion<T> {
+  if (typeof options !== "object" || options === null)
+    throw invalid(`${name}'s options`, "an object", options);
+  const sign = choice("direction", options.direction, "asc", "desc") === "asc" ? 1 : -1;
+  const { compare = natural } = options;
+  requireFunction("compare", compare);
+  return (values) => {
+    const keys = values.map(key);
+    return (a, b) => {
+      const order = compare(keys[a], keys[b]);
+      if (typeof order === "number") return sign * order;
+      throw invalid("What compare returns", "a number", immediately("compare", order));
+    };
+  };
+}
+
+function sorted<T>(values: T[], criteria: readonly Criterion<T>[]): T[] {
+  const compare = criteria
+    .map((each) => each(values))
+    .reduce((earlier, later) => (a, b) => earlier(a, b) || later(a, b));
+  return values
+    .map((_, index) => index)
+    .sort(compare)
+    .map((index) => values[index]);
+}
+
+function rearrange<T>(hold: Hold, arrange: (values: T[]) => T[]): OperatorFunction<T> {
+  return operate((out) => {
+    const values: T[] = [];
+    return {
+      next: (value) => hold(values.push(value)),
+      complete(): void {
+        out.emitAll(arrange(values.splice(0)));
+        out.end();
+      },
+    };
+  });
+}
+
+/** What `orderBy` gives, and `thenBy` takes. */
+export class OrderedObservable<T> extends AsyncObservable<T> {
+  readonly #refine: (next: Criterion<T>) => OrderedObservable<T>;
+
+  constructor(source: AsyncObservable<T>, hold: Hold, criteria: readonly Criterion<T>[]) {
+    super();
+    this.#refine = (next): OrderedObservable<T> => new OrderedObservable(source, hold, [...criteria, next]);
+    const { produce, traits } = rearrange<T>(hold, (values) => sorted(values, criteria))(source)[ORIGIN];
+    wire<T, this>(this, produce, traits);
+  }
+
+  static refine<T>(source: OrderedObservable<T>, next: Criterion<T>): OrderedObservable<T> {
+    if (source instanceof OrderedObservable) return source.#refine(next);
+    throw invalid("thenBy's source", "the result of orderBy or thenBy", source);
+  }
+}
+
+/** Sorts by a key, or by the values themselves, once the source has ended. The sort is stable. */
+export function orderBy<T, K = T>(
+  key?: Selector<T, K>,
+  options?: OrderOptions<NoInfer<K>> & HoldOptions,
+): (source: AsyncObservable<T>) => OrderedObservable<T> {
+  const first = criterion("orderBy", optionalSelector("orderBy's key", key), options);
+  const hold = limitOf("orderBy", options);
+  return (source) => new OrderedObservable(source, hold, [first]);
+}
+
+/** Orders the values that are equal so far. It must directly follow `orderBy` or `thenBy`. */
+export function thenBy<T, K>(
+  key: Selector<T, K>,
+  options?: OrderOptions<NoInfer<K>>,
+): (source: OrderedObservable<T>) => OrderedObservable<T> {
+  const next = criterion("thenBy", selector("thenBy's key", key), options);
+  return (source) => OrderedObservable.refine(source, next);
+}
+
+/** Gives the values last to first, once the source has ended. */
+export function reverse<T>(options?: HoldOptions): OperatorFunction<T> {
+  return rearrange(limitOf("reverse", options), (values) => values.reverse());
+}
