@@ -3,10 +3,18 @@ import { AsyncObservable, wire } from "../core/observable.js";
 import type { Outlet } from "../core/outlet.js";
 import { requireOptions } from "./arguments.js";
 
+/** The standard's options, written out, so that they are there without TypeScript's DOM library. */
+interface ListenerOptions {
+  readonly capture?: boolean;
+  readonly once?: boolean;
+  readonly passive?: boolean;
+  readonly signal?: AbortSignal;
+}
+
 /** Takes listeners as the DOM does. */
 interface Target<T> {
-  addEventListener(name: string, listener: (event: T) => void, options?: AddEventListenerOptions): unknown;
-  removeEventListener(name: string, listener: (event: T) => void, options?: EventListenerOptions): unknown;
+  addEventListener(name: string, listener: (event: T) => void, options?: ListenerOptions): unknown;
+  removeEventListener(name: string, listener: (event: T) => void, options?: ListenerOptions): unknown;
 }
 
 /** Takes listeners as Node does. */
@@ -22,17 +30,17 @@ interface Emitter {
 export function fromEvent<T = Event>(
   target: EventTarget,
   name: string,
-  options?: AddEventListenerOptions,
+  options?: ListenerOptions,
 ): AsyncObservable<T>;
 export function fromEvent<T = unknown>(
   target: Emitter,
   name: string | symbol,
-  options?: Pick<AddEventListenerOptions, "once" | "signal">,
+  options?: Pick<ListenerOptions, "once" | "signal">,
 ): AsyncObservable<T>;
 export function fromEvent(
   target: Partial<Target<Event> & Emitter>,
   name: string | symbol,
-  options: AddEventListenerOptions = {},
+  options: ListenerOptions = {},
 ): AsyncObservable<unknown> {
   const dom =
     typeof target?.addEventListener === "function" && typeof target.removeEventListener === "function";
