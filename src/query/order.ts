@@ -90,7 +90,7 @@ export class OrderedObservable<T> extends AsyncObservable<T> {
 /** Sorts by a key, or by the values themselves, once the source has ended. The sort is stable. */
 export function orderBy<T, K = T>(
   key?: Selector<T, K>,
-  options?: OrderOptions<NoInfer<K>> & HoldOptions,
+  options?: OrderOptions<K> & HoldOptions,
 ): (source: AsyncObservable<T>) => OrderedObservable<T> {
   const first = criterion("orderBy", optionalSelector("orderBy's key", key), options);
   const hold = limitOf("orderBy", options);
@@ -100,7 +100,7 @@ export function orderBy<T, K = T>(
 /** Orders the values that are equal so far. It must directly follow `orderBy` or `thenBy`. */
 export function thenBy<T, K>(
   key: Selector<T, K>,
-  options?: OrderOptions<NoInfer<K>>,
+  options?: OrderOptions<K>,
 ): (source: OrderedObservable<T>) => OrderedObservable<T> {
   const next = criterion("thenBy", selector("thenBy's key", key), options);
   return (source) => OrderedObservable.refine(source, next);

@@ -61,6 +61,17 @@ gives<number>()(
 gives<User>()(users.pipe(q.descendants(tree), q.root({ parent: async (user) => user.boss })));
 gives<User>()(users.pipe(q.children({ children: (user) => user.staff })));
 
+const { compare } = new Intl.Collator();
+const idOf = (user: User): number => user.id;
+gives<User>()(
+  users.pipe(
+    q.orderBy((user) => user.name, { compare }),
+    q.thenBy((user) => user.name, { compare }),
+  ),
+);
+gives<User>()(users.pipe(q.intersect(users, { key: idOf }), q.orderBy(idOf)));
+gives<Map<number, number>>()(users.pipe(q.toMap(idOf, idOf)));
+
 const byId = q.thenBy((user: User) => user.id);
 const unordered = users.pipe(q.orderBy(), filter(Boolean));
 // @ts-expect-error: nothing is ordered yet
@@ -71,3 +82,5 @@ unordered.pipe(byId);
 users.pipe(q.sum());
 // @ts-expect-error: a promise is no verdict
 users.pipe(q.span(async () => true));
+// @ts-expect-error: the comparer is not for numbers
+users.pipe(q.orderBy(idOf, { compare }));
