@@ -4,6 +4,8 @@ import { withRedis } from "./redis.js";
 
 const SSE = ["millrace", "millrace-plain", "better-sse", "stream-sse", "bare"];
 const MIB = 1_048_576;
+const CROWDS = [1000, 10_000];
+const SIZES = [10_000, 100_000];
 
 const each = (group, names, measure) => names.map((name) => [`${group} ${name}`, () => measure(name)]);
 
@@ -20,7 +22,7 @@ export const MEASUREMENTS = new Map([
   ...each("operators", ["millrace", "rxjs", "generators", "stream", "subject"], (name) =>
     alone("operators", name),
   ),
-  ...each("crowd", [1000, 10_000], crowd),
+  ...each("crowd", CROWDS, crowd),
   ...each("growth topics", [100, 1000], (size) => alone("growth", "topics", size)),
   ...each("growth redis-topics", [100, 1000], (size) =>
     withRedis((url) => alone("growth", "topics", size, url)),
@@ -30,6 +32,8 @@ export const MEASUREMENTS = new Map([
     withRedis((url) => alone("growth", "replay", size, url)),
   ),
   ...each("growth event", [1, 10], (size) => alone("growth", "largeEvent", size * MIB)),
+  ...each("growth joins", SIZES, (size) => alone("query", "joins", size)),
+  ...each("growth sets", SIZES, (size) => alone("query", "sets", size)),
 ]);
 
 const NAMES = {
@@ -58,8 +62,6 @@ function growth(work, unit, name, [small, large], figure = "cost") {
   const [ours, theirs] = [`${name} ${large}`, `${name} ${small}`];
   return { work, unit, figure, target: 1 / 1.5, ours, theirs, against: "a tenth of the size", growth: true };
 }
-
-const CROWDS = [1000, 10_000];
 
 export const ROWS = [
   versus("One SSE stream", "events/s", "one millrace", "rate", {
@@ -113,4 +115,6 @@ export const ROWS = [
   growth("Replay of 10,000 from memory", "ns/event", "growth replay", [1000, 10_000]),
   growth("Replay of 10,000 from Redis", "ns/event", "growth redis-replay", [1000, 10_000]),
   growth("A 10 MiB event in 256-byte chunks", "ns/KiB", "growth event", [1, 10]),
+  growth("Hash joins of 100,000 values", "ns/value", "growth joins", SIZES),
+  growth("Set operators on 100,000 values", "ns/value", "growth sets", SIZES),
 ].flat();
