@@ -78,7 +78,12 @@ export class Inlet<T> implements Sink<T> {
   wake(): boolean {
     if (!this.#stopped || this.#held || this.closed || !this.#out.flowing) return false;
     if (depth >= DEEPEST_START) {
-      giveWay(() => this.wake());
+      // Until then it isn't owed a resume, or the outlet's own round of its inlets would start it at once.
+      this.#stopped = false;
+      giveWay(() => {
+        this.#stopped = true;
+        this.wake();
+      });
       return false;
     }
     this.#stopped = false;
