@@ -13,8 +13,12 @@ export function requireOptions(name: string, options: unknown): void {
   if (typeof options !== "object" || options === null) throw invalid(name, "an object", options);
 }
 
-/** Parts a list of arguments from the `{ limit }` that may end it. No source has that shape. */
-export function splitOptions<A>(list: readonly (A | HoldOptions)[]): [A[], HoldOptions] {
+/**
+ * Parts a list of arguments from the `{ limit }` that may end it. No source has that shape. Whatever follows
+ * the `most` other arguments is taken for the options.
+ */
+export function splitOptions<A>(list: readonly (A | HoldOptions)[], most = Infinity): [A[], HoldOptions] {
+  if (list[most] !== undefined) return [list.slice(0, most) as A[], list[most] as HoldOptions];
   const last = list.at(-1);
   const isOptions =
     typeof last === "object" &&

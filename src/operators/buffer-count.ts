@@ -11,7 +11,7 @@ export function bufferCount<T>(
   options?: HoldOptions,
 ): OperatorFunction<T, T[]>;
 export function bufferCount<T>(size: number, ...rest: unknown[]): OperatorFunction<T, T[]> {
-  const [[every], options] = splitOptions(rest as (number | null)[]);
+  const [[every], options] = splitOptions(rest as (number | null)[], 1);
   sizeOption("bufferCount's size", size ?? Number.NaN, 0);
   const step = sizeOption("bufferCount's step", every ?? undefined, size);
   const { hold } = holding("bufferCount", options);

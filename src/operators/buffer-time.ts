@@ -19,7 +19,7 @@ export function bufferTime<T>(
   options?: HoldOptions,
 ): OperatorFunction<T, T[]>;
 export function bufferTime<T>(span: number, ...rest: unknown[]): OperatorFunction<T, T[]> {
-  const [[every, maxSize], options] = splitOptions(rest as (number | undefined)[]);
+  const [[every, maxSize], options] = splitOptions(rest as (number | undefined)[], 2);
   for (const [name, time] of [
     ["span", span],
     ["step", every ?? 0],

@@ -3,7 +3,12 @@ import { type OperatorFunction, operate } from "../core/operate.js";
 import { holds } from "../core/predicate.js";
 
 /** Leaves out a value that equals the last one given: by `===` or `equal`, and by its `key` if there is one. */
-export function distinctUntilChanged<T, K = T>(
+export function distinctUntilChanged<T>(equal?: (previous: T, current: T) => boolean): OperatorFunction<T>;
+export function distinctUntilChanged<T, K>(
+  equal: ((previous: K, current: K) => boolean) | null | undefined,
+  key: (value: T) => K,
+): OperatorFunction<T>;
+export function distinctUntilChanged<T, K>(
   equal?: ((previous: K, current: K) => boolean) | null,
   key?: (value: T) => K,
 ): OperatorFunction<T> {

@@ -19,7 +19,7 @@ export function distinct<T>(
   options?: HoldOptions,
 ): OperatorFunction<T>;
 export function distinct<T>(...list: unknown[]): OperatorFunction<T> {
-  const [rest, options] = splitOptions(list);
+  const [rest, options] = splitOptions(list, 2);
   const [key, flushes] = rest as [((value: T) => unknown)?, ObservableInput<unknown>?];
   if (key !== undefined) requireFunction("distinct's key", key);
   const signals = flushes === undefined ? [] : [from(flushes)];

@@ -1,3 +1,4 @@
+import { CallbackConsumer } from "../core/callback-consumer.js";
 import { type Failure, requireFunction } from "../core/errors.js";
 import type { HoldOptions } from "../core/hold.js";
 import { type AsyncObservable, derive } from "../core/observable.js";
@@ -78,7 +79,8 @@ export function partition<T>(predicate: Predicate<T>, options: HoldOptions = {})
         if (ending?.failure) out.fail(ending.failure.error);
         else if (ending) out.end();
         else {
-          readers.set(out, 0);
+          // A callback takes what a `Stream` pushes before its first request, so it isn't behind until then.
+          readers.set(out, hot && out.terminal instanceof CallbackConsumer ? -Infinity : 0);
           out.onRelease(() => readers.delete(out));
           run.join(out, () => readers.set(out, 0));
         }
