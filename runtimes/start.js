@@ -61,7 +61,7 @@ export const start = {
   workerd: () => workerd("workerd", { compatibilityFlags: ["enable_request_signal"] }),
   "durable-object": () =>
     workerd("durable-object", {
-      compatibilityFlags: ["enable_request_signal", "request_signal_passthrough", "nodejs_compat"],
+      compatibilityFlags: ["enable_request_signal", "nodejs_compat"],
       durableObjects: { ROOM: "Room" },
     }),
 };
