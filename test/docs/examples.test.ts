@@ -1,0 +1,56 @@
+import { spawnSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, expect, it } from "vitest";
+import { blocksOf, pages, read, root, scratchFolder } from "./pages.js";
+
+const EXTENSIONS = { ts: "ts", typescript: "ts", tsx: "tsx" };
+const WRONG = 'import { Stream } from "millrace";\nnew Stream<number>().push(null);\n';
+
+let errors: string[];
+
+beforeAll(() => {
+  const folder = scratchFolder();
+  const files = [];
+  const add = (name, text) => {
+    files.push(name);
+    writeFileSync(join(folder.path, name), text);
+  };
+  add("wrong.ts", WRONG);
+  for (const page of pages) {
+    for (const { language, code, line } of blocksOf(page)) {
+      // Padded, so that an error's line is the page's.
+      if (EXTENSIONS[language])
+        add(`${page.replace("/", "-")}.${line}.${EXTENSIONS[language]}`, "\n".repeat(line - 1) + code);
+    }
+  }
+  const paths = {};
+  for (const [name, target] of Object.entries(JSON.parse(read("package.json")).exports)) {
+    if (target.default)
+      paths[name.replace(".", "millrace")] = [join(root, target.default.replace("dist", "src"))];
+  }
+  const compilerOptions = { strict: true, jsx: "react-jsx", moduleDetection: "force", paths };
+  writeFileSync(
+    join(folder.path, "tsconfig.json"),
+    JSON.stringify({ extends: join(root, "tsconfig.json"), compilerOptions, files, include: [] }),
+  );
+  const tsc = join(root, "node_modules/.bin/tsc");
+  const { stdout, stderr } = spawnSync(tsc, ["--pretty", "false"], { cwd: folder.path, encoding: "utf8" });
+  folder.remove();
+  errors = `${stdout}${stderr}`.split(/\n(?=\S)/).filter(Boolean);
+}, 90_000);
+
+const isOf = (page) => (error) => error.startsWith(`${page.replace("/", "-")}.`);
+
+it.each(pages)("the examples of %s compile", (page) => {
+  expect(errors.filter(isOf(page))).toEqual([]);
+});
+
+it("finds the error in a wrong example, and none elsewhere", () => {
+  const others = errors.filter((error) => !pages.some((page) => isOf(page)(error)));
+  expect(others).toEqual([expect.stringMatching(/^wrong\.ts\(2,.*TS2345/)]);
+});
+
+it("finds the examples", () => {
+  expect(blocksOf("docs/recipes.md").map(({ language }) => language)).toEqual(["ts", "tsx", "ts"]);
+});

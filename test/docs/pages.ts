@@ -1,0 +1,36 @@
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const root = fileURLToPath(new URL("../..", import.meta.url));
+
+/** The manual's pages, relative to the root. */
+export const pages = [
+  "README.md",
+  "CONTRIBUTING.md",
+  ...readdirSync(join(root, "docs")).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
+];
+
+const FENCED = /^[ \t]*(`{3,}|~{3,})[ \t]*(\w*).*\n([\s\S]*?)^[ \t]*\1[ \t]*$/gm;
+
+export const read = (page: string) => readFileSync(join(root, page), "utf8");
+
+/** A page's fenced blocks, each with the number of its first line of code. */
+export function blocksOf(page: string) {
+  const text = read(page);
+  return [...text.matchAll(FENCED)].map(({ 2: language, 3: code, index }) => ({
+    language,
+    code,
+    line: text.slice(0, index).split("\n").length + 1,
+  }));
+}
+
+export const withoutBlocks = (text: string) => text.replace(FENCED, "");
+
+/** A temporary folder from which the project's packages resolve, and which Git and Biome ignore. */
+export function scratchFolder() {
+  mkdirSync(join(root, "node_modules/.cache"), { recursive: true });
+  const path = mkdtempSync(join(root, "node_modules/.cache/docs-"));
+  writeFileSync(join(path, "package.json"), '{ "type": "module" }');
+  return { path, remove: () => rmSync(path, { recursive: true, force: true }) };
+}
