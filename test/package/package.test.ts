@@ -1,14 +1,16 @@
 import {
+  cpSync,
   existsSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
   readFileSync,
   rmSync,
+  symlinkSync,
   writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { publint } from "publint";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
@@ -95,26 +97,33 @@ describe.each([
 });
 
 describe("types, with skipLibCheck off", () => {
-  const projects: Record<string, string> = {};
-  beforeAll(async () => {
-    [projects.bare, projects.node, projects.hono] = await Promise.all([
-      project("bare", tarball),
-      project("node", tarball, pinned("@types/node")),
-      project("hono", tarball, pinned("@types/node"), pinned("hono")),
-    ]);
-  }, INSTALL_MS);
+  /** A project with the packed build, its dependencies and `others`. Links are much quicker than installs. */
+  function linked(name, ...others) {
+    const path = join(folder, name);
+    for (const part of ["package.json", "dist"])
+      cpSync(join(dirname(tarball), part), join(path, "node_modules/millrace", part), { recursive: true });
+    mkdirSync(join(path, "node_modules/@types"));
+    for (const other of [...Object.keys(manifestIn(checkout).dependencies), ...others])
+      symlinkSync(join(checkout, "node_modules", other), join(path, "node_modules", other), "junction");
+    writeFileSync(join(path, "package.json"), JSON.stringify({ type: "module" }));
+  }
+
+  beforeAll(() => {
+    linked("bare");
+    linked("node", "@types/node");
+    linked("hono", "@types/node", "hono");
+  });
 
   const cases = [
     ["bare", ["dom"], [WEB_TYPES]],
     ["node", [], [WEB_TYPES, NODE_TYPES]],
-    ["node", ["dom"], [WEB_TYPES, NODE_TYPES]],
     ["hono", [], [HONO_TYPES]],
-    ["hono", ["dom"], [HONO_TYPES]],
+    ["hono", ["dom"], [WEB_TYPES, NODE_TYPES, HONO_TYPES]],
   ];
 
   describe.each(["nodenext", "bundler"])("under %s", (moduleResolution) => {
     it.each(cases)("resolve in a %s project with the libraries %j", async (name, libraries, programs) => {
-      const path = projects[name];
+      const path = join(folder, name);
       const files = programs.map((program, i) => {
         writeFileSync(join(path, `${i}.ts`), program);
         return `${i}.ts`;
