@@ -1,0 +1,59 @@
+import { parseArgs } from "node:util";
+
+/** What is published. `n` counts from 1 in each topic, so a reader can tell what it missed. */
+export interface Numbered {
+  readonly n: number;
+  readonly text: string;
+}
+
+/** Milliseconds between a topic's events. */
+export const PERIOD = 500;
+
+/** The shares of the run at which things happen. Nothing restarts after `steady`, so that a leak can show. */
+export const AT = { firstNode: 0.1, secondNode: 0.2, redis: 0.3, steady: 0.4 };
+
+/** Reads the command line, or ends the process with the usage. */
+export function readPlan() {
+  try {
+    const { values } = parseArgs({
+      options: {
+        seconds: { type: "string", default: "120" },
+        clients: { type: "string", default: "2000" },
+        seed: { type: "string", default: "1" },
+        sabotage: { type: "boolean", default: false },
+      },
+    });
+    const whole = (name: "seconds" | "clients" | "seed", least: number, most: number): number => {
+      const value = Number(values[name]);
+      if (Number.isInteger(value) && value >= least && value <= most) return value;
+      throw new Error(`--${name} must be a whole number from ${least} to ${most}.`);
+    };
+    const ms = whole("seconds", 10, 86_400) * 1000;
+    const keptMs = Math.min(ms / 4, 30_000);
+    return {
+      ms,
+      clients: whole("clients", 4, 20_000),
+      seed: whole("seed", 0, 2 ** 32 - 1),
+      sabotage: values.sabotage,
+      /** How long an event stays in the log. Some clients stay away for longer, and must get a gap. */
+      keptMs,
+      history: { size: Math.ceil(keptMs / PERIOD) },
+    };
+  } catch (error) {
+    console.error((error as Error).message);
+    console.error("Usage: npm run soak -- [--seconds 120] [--clients 2000] [--seed 1] [--sabotage]");
+    process.exit(2);
+  }
+}
+
+/** The settings of a run. */
+export type Plan = ReturnType<typeof readPlan>;
+
+/** Seeded numbers from 0 to 1. A seed fixes what each client does, though not how their actions interleave. */
+export function randomFrom(seed: number, stream: number): () => number {
+  let state = Math.imul(seed + 1, 0x9e3779b1) ^ Math.imul(stream + 1, 0x85ebca6b);
+  return () => {
+    state = (Math.imul(state, 1_664_525) + 1_013_904_223) | 0;
+    return (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) >>> 0) / 2 ** 32;
+  };
+}

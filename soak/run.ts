@@ -1,0 +1,127 @@
+// The soak: this process publishes and holds the clients. Two child processes serve them from one Redis.
+import { setMaxListeners } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { redisStore } from "../src/adapters/redis/index.js";
+import { Hub } from "../src/hub/index.js";
+import { startRedis } from "../test/support/redis.js";
+import { Client, tally, type World } from "./client.js";
+import { handles, remaining } from "./handles.js";
+import { NodeProcess } from "./node-process.js";
+import { AT, type Numbered, PERIOD, readPlan } from "./plan.js";
+import { printSamples, report } from "./report.js";
+import { Topic } from "./topic.js";
+
+const OVERTIME = 90_000;
+const SAMPLES = 40;
+
+const plan = readPlan();
+const nodes: NodeProcess[] = [];
+const left: string[] = [];
+const note = (where: string, kinds: string[] = []) => left.push(...kinds.map((kind) => `${kind} (${where})`));
+// Every write reaches the disk, so a crash of Redis is no excuse for a missing event.
+const starting = startRedis(["--appendonly", "yes", "--appendfsync", "always"]);
+
+let stopping = false;
+async function stop(code: number, reason?: unknown): Promise<void> {
+  if (stopping) return;
+  stopping = true;
+  if (reason) console.error(reason);
+  await Promise.allSettled([...nodes.map((node) => node.kill()), starting.then((server) => server.stop())]);
+  process.exit(code);
+}
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => stop(130, "Interrupted."));
+process.on("uncaughtException", (error) => stop(1, error));
+setTimeout(
+  () => stop(1, `Failed: the run did not end. ${JSON.stringify(tally)}`),
+  plan.ms + OVERTIME,
+).unref();
+
+const redis = await starting;
+function startNode(index: number): Promise<void> {
+  nodes[index] = new NodeProcess(redis.url, plan, (error) => stop(1, error));
+  return nodes[index].ready;
+}
+await Promise.all([startNode(0), startNode(1)]);
+
+const connection = await redis.connect();
+const hub = new Hub<Numbered>({ history: plan.history, store: redisStore(connection) });
+const topics = Array.from({ length: 20 }, (_, i) => new Topic(`room-${i}`, 100));
+// Small events vanish into the kernel's buffers. These are large enough for a stall to reach the node.
+const heavy = new Topic("heavy", 256 * 1024);
+
+const time = new AbortController();
+setMaxListeners(0, time.signal);
+const strays = new Set<number>();
+const world: World = {
+  plan,
+  over: time.signal,
+  async portFor(client) {
+    for (;;) {
+      const home = nodes[client % 2].port;
+      if (home === undefined) strays.add(client);
+      const port = home ?? nodes[1 - (client % 2)].port;
+      if (port !== undefined) return port;
+      await sleep(50);
+    }
+  },
+  async cut(clients) {
+    for (const count of await Promise.all(nodes.map((node) => node.ask("cut", clients))))
+      tally.cuts += count ?? 0;
+  },
+};
+
+const began = Date.now();
+const until = (share: number): Promise<void> => sleep(Math.max(0, began + share * plan.ms - Date.now()));
+let restarted = false;
+
+async function restartInTurn(): Promise<void> {
+  await until(AT.firstNode);
+  console.log("Node 1 shuts down and restarts.");
+  note("restart", await nodes[0].close(Math.min(plan.ms / 40, 3000)));
+  await startNode(0);
+  await until(AT.secondNode);
+  console.log("Node 2 crashes and restarts.");
+  await nodes[1].kill();
+  await startNode(1);
+  // Heaps are comparable only under an even load, so everyone is sent back to their own node.
+  await world.cut([...strays]);
+  await until(AT.redis);
+  console.log("Redis crashes and restarts.");
+  await redis.kill();
+  await sleep(Math.min(plan.ms / 60, 2000));
+  await redis.start();
+  await until(AT.steady);
+  restarted = true;
+}
+
+const steadyHeaps: number[][] = [[], []];
+async function watch(): Promise<void> {
+  for (let i = 1; i <= SAMPLES; i++) {
+    await until(i / SAMPLES);
+    const samples = await Promise.all(nodes.map((node) => (node.port ? node.ask("sample") : undefined)));
+    printSamples(Date.now() - began, samples);
+    for (const [node, sample] of samples.entries())
+      if (restarted && sample) steadyHeaps[node].push(sample.heap);
+  }
+  time.abort();
+}
+
+console.log(`${plan.clients} clients for ${plan.ms / 1000} s, seed ${plan.seed}`);
+await Promise.all([
+  restartInTurn(),
+  watch(),
+  ...[...topics, heavy].map((topic, i) => topic.run(hub, (i * PERIOD) / topics.length, time.signal)),
+  ...Array.from({ length: plan.clients }, (_, id) =>
+    new Client(id, id < plan.clients / 250 ? heavy : topics[(id >> 1) % topics.length], world).run(),
+  ),
+]);
+
+// Asked before the nodes shut down, which would release whatever the clients' leaving had not.
+for (const node of nodes) note("node", await node.ask("connections"));
+note("Redis", await remaining(() => redis.command("PUBSUB", "SHARDCHANNELS") as Promise<never>));
+for (const node of nodes) note("closed node", await node.close(1000));
+await hub.close();
+await redis.stop();
+note("clients", await remaining(handles));
+console.log(`Published ${topics.reduce((sum, { head }) => sum + head.n, heavy.head.n)}`);
+await stop(report(steadyHeaps, left) ? 0 : 1);
