@@ -68,7 +68,8 @@ export class Decoder {
 
   feed(bytes: Uint8Array): void {
     const decoded = this.#text.decode(bytes, { stream: true });
-    const text = (this.#afterCr ? decoded.replace(/^\n/, "") : decoded).replace(/\r\n?/g, "\n");
+    let text = this.#afterCr ? decoded.replace(/^\n/, "") : decoded;
+    if (text.includes("\r")) text = text.replace(/\r\n?/g, "\n");
     if (decoded) this.#afterCr = decoded.endsWith("\r");
     const fitting = this.#measure(text);
     this.#parser.feed(text.slice(0, fitting));
@@ -78,7 +79,9 @@ export class Decoder {
 
   /** How much of `text` is within the limit. The parser's own limit depends on where chunks are cut. */
   #measure(text: string): number {
-    let start = 0;
+    // Where not even all of it could pass the limit, only what follows its last blank line has to be counted.
+    let start = this.#size + text.length * 3 > this.#maxBytes ? 0 : text.lastIndexOf("\n\n") + 1;
+    if (start > 0) this.#midLine = false;
     while (start < text.length) {
       if (!this.#midLine) {
         if (!this.#midEvent || text[start] === "\n") this.#size = 0;
