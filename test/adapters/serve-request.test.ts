@@ -1,5 +1,9 @@
+import { once } from "node:events";
+import { Agent, request } from "node:http";
+import { text } from "node:stream/consumers";
 import { Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
+import { sse } from "millrace/hono";
 import { serve } from "millrace/node";
 import { expect, it, onTestFinished } from "vitest";
 
@@ -43,4 +47,25 @@ it("aborts the request's signal when the client leaves, even if only the signal 
   expect(signal.aborted).toBe(false);
   await response.body.cancel();
   await expect.poll(() => signal.aborted).toBe(true);
+});
+
+it("answers requests that offer an upgrade to h2c as ordinary ones, on one connection", async () => {
+  const url = await serving(
+    new Hono().all("/", async (c) => sse(c, [`${c.req.method} ${await c.req.text()}`])),
+  );
+  const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+  onTestFinished(() => agent.destroy());
+  const headers = { connection: "Upgrade, HTTP2-Settings", upgrade: "h2c", "http2-settings": "" };
+  const large = "x".repeat(200_000);
+  for (const [i, [method, body]] of [
+    ["GET", ""],
+    ["POST", "hello"],
+    ["POST", large],
+    ["GET", ""],
+  ].entries()) {
+    const sent = request(url, { method, headers, agent }).end(body);
+    const [response] = await once(sent, "response");
+    expect([response.statusCode, sent.reusedSocket]).toEqual([200, i > 0]);
+    expect(await text(response)).toContain(`data: ${method} ${body}\n`);
+  }
 });

@@ -7,6 +7,7 @@ import { invalid, requireFunction } from "../../core/errors.js";
 import { LONGEST_TIMER, MAX_MESSAGE_BYTES } from "../../core/limits.js";
 import { isPromiseLike } from "../../core/promises.js";
 import { type NodeBindings, WATCHER } from "./bindings.js";
+import { IncomingRequest } from "./incoming-request.js";
 import { loadNodeServer } from "./peer.js";
 import { Register, type ServerStats } from "./register.js";
 import type { NodeResponse } from "./response-wire.js";
@@ -85,6 +86,7 @@ export async function serve(
   const http = createAdaptorServer({
     fetch,
     overrideGlobalObjects: false,
+    serverOptions: { IncomingMessage: IncomingRequest },
     websocket: { server: wss },
   }) as HttpServer;
   await once(http.listen({ port, host: hostname, backlog: 4096 }), "listening");
