@@ -9,14 +9,14 @@ import {
   type Wire,
 } from "./connection.js";
 import { Consumer } from "./consumer.js";
-import { type MillraceError, requireFunction } from "./errors.js";
+import { MillraceError, requireFunction } from "./errors.js";
 import { flushHere, flushSoon, packOnce } from "./flush.js";
 import { limitError, MAX_BUFFERED, STALL_TIMEOUT, START_TIMEOUT, sizeOption, timeOption } from "./limits.js";
 import type { Source } from "./outlet.js";
 import { type Timer, unref } from "./turns.js";
 
 /** What a client is told of a failure, unless `onError` says otherwise. */
-export const GENERIC_FAILURE = "The stream failed.";
+const GENERIC_FAILURE = "The stream failed.";
 
 /** An array of bytes costs about this much memory however short it is. */
 const LEAST_BINARY_SIZE = 32;
@@ -30,6 +30,8 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
   protected wire: W | undefined;
   /** Set once nothing more will be taken from the source. */
   protected reason: CloseReason | undefined;
+  /** The source is a hub that has closed. The client should go elsewhere, and not come straight back. */
+  protected turnedAway = false;
   protected readonly maxBuffered: number;
 
   readonly #batches: Batches;
@@ -145,6 +147,11 @@ export abstract class Outbox<T, W extends Wire> extends Consumer<T> implements C
   }
 
   error(error: unknown): void {
+    if (error instanceof MillraceError && error.code === "HUB_CLOSED") {
+      this.turnedAway = true;
+      this.cancelled();
+      return;
+    }
     const shown = this.report(error);
     this.conclude("failed", typeof shown === "string" ? shown : GENERIC_FAILURE, false);
   }

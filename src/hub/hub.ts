@@ -8,6 +8,7 @@ import { AsyncObservable, wire } from "../core/observable.js";
 import type { Producer } from "../core/outlet.js";
 import type { Verdict } from "../core/predicate.js";
 import { giveWay, overdue } from "../core/turns.js";
+import { hubClosed } from "./closing.js";
 import { cursorOf, hashOf, pieceOf, positionsIn } from "./cursor.js";
 import { Feed } from "./feed.js";
 import type { Start } from "./follower.js";
@@ -157,7 +158,10 @@ export class Hub<T = unknown> {
     ) as AsyncObservable<Member[]>;
   }
 
-  /** Cancels this hub's subscribers, whose clients then reconnect, and releases the store. A Redis client stays open. */
+  /**
+   * Cancels this hub's subscribers, whose clients then reconnect, and releases the store. A `for await` loop throws
+   * `HUB_CLOSED`. A Redis client stays open.
+   */
   close(): Promise<void> {
     this.#closed = true;
     this.#closing ??= this.#release();
@@ -169,7 +173,7 @@ export class Hub<T = unknown> {
   }
 
   get #open(): Logs {
-    if (this.#closed) throw new MillraceError("HUB_CLOSED", "The hub has been closed.");
+    if (this.#closed) throw hubClosed();
     return this.#logs;
   }
 

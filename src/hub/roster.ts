@@ -1,6 +1,7 @@
 import { beginBroadcast, endBroadcast } from "../core/broadcast.js";
 import type { Outlet } from "../core/outlet.js";
 import { nextTurn, type Timer } from "../core/turns.js";
+import { dismiss } from "./closing.js";
 import { retryLater } from "./retry.js";
 import { type Logs, randomTag } from "./store.js";
 
@@ -69,10 +70,7 @@ export class Roster {
 
   /** Cancels everyone here, and waits until the store knows. */
   close(): Promise<void> {
-    for (const { out } of [...this.#seats]) {
-      void out.terminal.cancel();
-      out.cancel();
-    }
+    for (const { out } of [...this.#seats]) dismiss(out);
     return this.#renew();
   }
 

@@ -2,6 +2,7 @@ import { HUB_EVENT, type HubEvent, type HubMessage } from "../core/hub-event.js"
 import type { Outlet } from "../core/outlet.js";
 import { holds, type Verdict } from "../core/predicate.js";
 import type { Timer } from "../core/turns.js";
+import { dismiss } from "./closing.js";
 import { cursorOf, pieceOf } from "./cursor.js";
 import type { Feed, Item } from "./feed.js";
 import { Follower, type Recipient, type Start } from "./follower.js";
@@ -47,10 +48,8 @@ export class Subscription implements Recipient {
     for (const follower of this.#followers) follower.close();
   }
 
-  /** Cancels the whole chain, so that a client is told to reconnect, not that the stream has finished. */
   cancel(): void {
-    void this.#out.terminal.cancel();
-    this.#out.cancel();
+    dismiss(this.#out);
   }
 
   pump(): void {

@@ -1,7 +1,7 @@
 import { type BodyWire, BodyWriter } from "../body/body-writer.js";
 import { encodeOnce } from "../core/broadcast.js";
 import type { CloseReason, ConnectionOptions } from "../core/connection.js";
-import { invalid, MillraceError, requireFunction } from "../core/errors.js";
+import { invalid, requireFunction } from "../core/errors.js";
 import { type HubGap, type HubMessage, type HubPosition, isHubEvent } from "../core/hub-event.js";
 import { HEARTBEAT, timeOption } from "../core/limits.js";
 import type { Source } from "../core/outlet.js";
@@ -55,7 +55,6 @@ export class EventWriter<T> extends BodyWriter<T> {
   #expiry: Timer | undefined;
   #format: Format | undefined;
   #index = 0;
-  #turnedAway = false;
 
   constructor(options: EventOptions<T>) {
     super(options);
@@ -89,16 +88,6 @@ export class EventWriter<T> extends BodyWriter<T> {
     super.attach(wire);
   }
 
-  /**
-   * A client that comes to a node whose hub has closed gets a body with no last word, so that it backs off and tries
-   * again. A failure would stop it, and "reconnect now" would bring it straight back.
-   */
-  override error(error: unknown): void {
-    this.#turnedAway = error instanceof MillraceError && error.code === "HUB_CLOSED";
-    if (this.#turnedAway) this.cancelled();
-    else super.error(error);
-  }
-
   protected encode(value: T): void {
     if (isHubEvent(value)) {
       if (!this.movable && this.#options.resumable !== false) this.#declareResumable();
@@ -111,7 +100,8 @@ export class EventWriter<T> extends BodyWriter<T> {
 
   protected override farewell(reason: CloseReason, message: string): void {
     const { endEvent } = this.#options;
-    if (this.#turnedAway) return;
+    // With no last word a client backs off. A failure would stop it, and "reconnect now" bring it straight back.
+    if (this.turnedAway) return;
     if (reason === "failed") this.append(marked("error", "error", message));
     else if (reason !== "finished") this.add(notice("reconnect"));
     else this.add((endEvent === undefined ? "" : marked("last", endEvent, "")) + notice("finished"));

@@ -1,0 +1,29 @@
+import { CallbackConsumer } from "../core/callback-consumer.js";
+import { Consumer } from "../core/consumer.js";
+import { MillraceError } from "../core/errors.js";
+import { Outbox } from "../core/outbox.js";
+import type { Outlet } from "../core/outlet.js";
+import type { Terminal } from "../core/protocol.js";
+
+/** The error for any use of a hub after `close()`. */
+export function hubClosed(): MillraceError {
+  return new MillraceError("HUB_CLOSED", "The hub has been closed.");
+}
+
+function isIterator(terminal: Terminal): boolean {
+  return (
+    terminal instanceof Consumer && !(terminal instanceof CallbackConsumer || terminal instanceof Outbox)
+  );
+}
+
+/**
+ * Ends the whole chain of a closing hub's reader, in a way that can't be taken for the end of its topics. A loop
+ * can't tell a cancellation from that, and a route built on one would tell its client that the stream had finished.
+ */
+export function dismiss<T>(out: Outlet<T>): void {
+  const { terminal } = out;
+  // Raised at the end of the chain, where no operator can retry it.
+  if (isIterator(terminal)) terminal.cleanUpFailed(hubClosed());
+  else void terminal.cancel();
+  out.cancel();
+}
