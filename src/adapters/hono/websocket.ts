@@ -5,6 +5,7 @@ import type { ObservableInput } from "../../core/inputs.js";
 import { limitError, START_TIMEOUT, timeOption } from "../../core/limits.js";
 import { type AsyncObservable, create, outgoing } from "../../core/observable.js";
 import { noop } from "../../core/promises.js";
+import { Subscriber } from "../../core/subscriber.js";
 import type { MessageData } from "../../ws/message.js";
 import { type SessionOptions, SocketSession } from "../../ws/session.js";
 import { nodeBindings, WATCHER } from "../node/bindings.js";
@@ -26,7 +27,10 @@ type Answer = ObservableInput<unknown> | Response | void;
  * Runs before the upgrade. It returns what to send, nothing to only listen, or a `Response` to refuse. An async
  * handler returns a one-value observable as `.stub()`, since it would otherwise be awaited.
  */
-export type SocketHandler<T, C> = (incoming: AsyncObservable<T>, c: C) => Answer | Promise<Answer>;
+export type SocketHandler<T = MessageData, C = Context> = (
+  incoming: AsyncObservable<T>,
+  c: C,
+) => Answer | Promise<Answer>;
 
 /**
  * The handler's type, with the context `C` of the route that it is given to. While TypeScript checks the handler,
@@ -69,7 +73,7 @@ export function websocket<T>(
   const discard = (pending: Promise<Answer>): void => {
     pending
       .then<unknown>((answer) =>
-        isResponse(answer) ? answer.body?.cancel() : sourceOf(answer).values().return(),
+        isResponse(answer) ? answer.body?.cancel() : sourceOf(answer, report).values().return(),
       )
       .catch((error: unknown) => {
         if (!isAbort(error) && !("getResponse" in Object(error))) report(error);
@@ -94,7 +98,7 @@ export function websocket<T>(
         return c.text("The route took too long.", 503);
       }
       if (isResponse(outcome.answer)) return outcome.answer;
-      session.open(sourceOf(outcome.answer));
+      session.open(sourceOf(outcome.answer, report));
       session.watch(nodeBindings(c.env)[WATCHER]);
       response = await upgrade(upgradeWebSocket, c, session).catch((error: unknown) => {
         session.left();
@@ -125,8 +129,19 @@ function refusalOf(c: Context): Response | undefined {
   return c.text("This route takes WebSocket connections.", 426, headers);
 }
 
-function sourceOf(answer: Exclude<Answer, Response>): AsyncObservable<unknown> {
-  return answer === undefined ? create(noop) : outgoing(answer);
+/** A subscriber, as from `(incoming) => incoming.subscribe(save)`, has an ending to pass on, but no value. */
+function sourceOf(
+  answer: Exclude<Answer, Response>,
+  report: (error: unknown) => void,
+): AsyncObservable<unknown> {
+  if (answer === undefined) return create(noop);
+  if (!(answer instanceof Subscriber)) return outgoing(answer);
+  return create((out) => {
+    answer.then(
+      () => out.end(),
+      (error) => (out.closed ? report(error) : out.fail(error)),
+    );
+  });
 }
 
 /** By shape, because `@hono/node-server` replaces the global class. */
