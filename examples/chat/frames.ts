@@ -1,6 +1,11 @@
-import type { AsyncObservable, Subscriber } from "millrace";
+import { type AsyncObservable, filter, map, merge, type Subscriber } from "millrace";
 import type { HubEvent } from "millrace/hub";
 import type { ChatEvent, Frame } from "./event.js";
+
+function frameOf(event: HubEvent<ChatEvent>): Frame | undefined {
+  if (event.type === "message") return { ...event.data, id: event.id };
+  if (event.type === "gap") return { type: "gap", room: event.topic, id: event.id };
+}
 
 /**
  * What a socket sends: each chat event with its id, and gaps. It fails when `sending` does, so that whoever wrote
@@ -12,11 +17,9 @@ export function framesOf(
 ): AsyncObservable<Frame> {
   // The failure may come when the socket has already closed.
   sending.catch(console.error);
-  return new events.AsyncObservable<Frame>(async function* () {
-    for await (const event of events.values({ signal: sending.signal })) {
-      if (event.type === "message") yield { ...event.data, id: event.id };
-      if (event.type === "gap") yield { type: "gap", room: event.topic, id: event.id };
-    }
-    if (sending.signal.aborted) await sending;
-  });
+  return events.pipe(
+    map(frameOf),
+    merge(sending),
+    filter((frame) => frame !== undefined),
+  );
 }
