@@ -22,7 +22,7 @@ export function lineReaders(options: LineOptions): () => LineReader {
 }
 
 /** Gives a body's lines without their endings. The unfinished line is never searched or measured again. */
-export class LineReader implements ChunkReader<string> {
+class LineReader implements ChunkReader<string> {
   /** The number of the line that was given last. */
   line = 0;
 

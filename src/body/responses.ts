@@ -1,6 +1,6 @@
 import { encodeOnce } from "../core/broadcast.js";
 import { copyOf, isBinary } from "../core/bytes.js";
-import type { CloseReason, ConnectionOptions } from "../core/connection.js";
+import type { ConnectionOptions } from "../core/connection.js";
 import { describe, MillraceError } from "../core/errors.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { toJson } from "../core/json.js";
@@ -39,7 +39,7 @@ class RawWriter extends BodyWriter<unknown> {
     }
   }
 
-  protected override farewell(_reason: CloseReason): void {
+  protected override farewell(): void {
     this.#giveUpHalf();
   }
 

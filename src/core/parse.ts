@@ -12,7 +12,7 @@ interface Issue {
 type Verdict<T> = { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
 
 /** A schema of Zod, Valibot, ArkType or any other library that follows Standard Schema. */
-export interface StandardSchema<T> {
+interface StandardSchema<T> {
   readonly "~standard": { readonly validate: (value: unknown) => Verdict<T> | Promise<Verdict<T>> };
 }
 

@@ -17,6 +17,7 @@ export function pieceOf(hash: string, position: Position | undefined): string {
   return position ? `_${hash}.${position.seq.toString(36)}.${position.tag}` : "";
 }
 
+/** A cursor, from its topics' pieces joined in order of name. */
 export function cursorOf(pieces: string): string {
   return VERSION + pieces;
 }

@@ -86,6 +86,7 @@ export const PAGE_BYTES: number = 131_072;
 /** What an entry counts as beyond its name and JSON. */
 export const ENTRY_OVERHEAD: number = 128;
 
+/** What an entry counts as in a page, or among those held for a slow reader. */
 export function sizeOf({ event, json }: Entry): number {
   return event.length + json.length + ENTRY_OVERHEAD;
 }
@@ -95,10 +96,12 @@ export function randomTag(): string {
   return Math.floor(Math.random() * 36 ** 8).toString(36);
 }
 
+/** Whether both name one entry, and not only one number. */
 export function samePosition(a: Position, b: Position | undefined): boolean {
   return a.seq === b?.seq && a.tag === b.tag;
 }
 
+/** Whether `entry` is the very next after `position`. */
 export function follows(entry: Entry, position: Position | undefined): boolean {
   return entry.seq - 1 === position?.seq && entry.prev === position.tag;
 }

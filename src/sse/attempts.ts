@@ -29,7 +29,7 @@ export interface EventSourceInit extends ReceiveOptions {
 }
 
 /** What the attempts tell their `EventSource`. */
-export interface Audience {
+interface Audience {
   /** Whether an observable was asked for. Until then, the standard's rules for reconnecting hold. */
   observed(): boolean;
   opened(response: Response): void;

@@ -6,13 +6,16 @@ import { type Mark, type Notice, PREFIX, VERSION } from "./protocol.js";
 const LINE_BREAK = /\r\n?|\n/g;
 const UNSAFE_IN_FIELD = /[\r\n\0]/;
 
+/** An empty comment, which keeps a quiet connection open. */
 export const HEARTBEAT_LINE = ":\n\n";
 
+/** The first block of every stream. */
 export function hello(heartbeat: number, resumable: boolean, retry: number | undefined): string {
   const comment = `: ${PREFIX}hello version=${VERSION} heartbeat=${heartbeat} resumable=${resumable}\n`;
   return `${comment}${retry === undefined ? "" : `retry: ${retry}\n`}\n`;
 }
 
+/** A control comment, as a block of its own. */
 export function notice(word: Notice): string {
   return `: ${PREFIX}${word}\n\n`;
 }
@@ -32,6 +35,7 @@ export function textOf(name: string, value: unknown): string {
   );
 }
 
+/** Whether `value` can stand in an `event` line. */
 export function isEventName(value: unknown): boolean {
   return typeof value === "string" && value !== "" && !UNSAFE_IN_FIELD.test(value);
 }
@@ -57,6 +61,7 @@ export function nameOf({ event }: HubMessage<unknown>): string | undefined {
   return event === "message" ? undefined : event;
 }
 
+/** A hub event as it goes out where no getter is set. */
 export function hubBlock(event: HubEvent<unknown>): string {
   if (event.type === "message") return fields(event.id, nameOf(event)) + dataBlock(event.data);
   if (event.type === "gap") return marked("gap", "gap", toJson({ topic: event.topic }), event.id);

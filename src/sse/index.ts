@@ -1,6 +1,8 @@
 export type { CloseReason } from "../core/connection.js";
+export type { Parser } from "../core/parse.js";
 export type { EventSourceInit } from "./attempts.js";
 export { EventSource, type EventSourceErrorEvent, type ServerSentEvent } from "./event-source.js";
 export { EventSourceResponse, type EventSourceResponseInit } from "./event-source-response.js";
+export type { EventOptions } from "./event-writer.js";
 export type { EventMessage, Gap, MessageOptions } from "./messages.js";
 export { readEvents } from "./read-events.js";

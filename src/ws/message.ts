@@ -25,14 +25,17 @@ export function weightOf(data: MessageData): number {
   return Math.max(byteLength(data), typeof data === "string" ? 8 : 32);
 }
 
+/** Whether a message is over `maxBytes`. A UTF-16 unit is at most three bytes, so most need no measuring. */
 export function exceeds(data: MessageData, maxBytes: number): boolean {
   return data.length * 3 > maxBytes && byteLength(data) > maxBytes;
 }
 
+/** The error for a message past `maxMessageBytes`. */
 export function tooLarge(maxBytes: number): MillraceError {
   return limitError(`A message is larger than ${maxBytes} bytes`, "maxMessageBytes");
 }
 
+/** The error for incoming messages past `maxBuffered`. */
 export function tooManyUnread(maxBuffered: number): MillraceError {
   return limitError(
     `More than ${maxBuffered} bytes of incoming messages were waiting to be read`,

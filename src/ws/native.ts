@@ -17,6 +17,7 @@ export interface SocketErrorEvent {
   readonly message?: string;
 }
 
+/** A socket's last event. */
 export interface SocketCloseEvent {
   readonly type: "close";
   readonly code: number;

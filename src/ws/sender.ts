@@ -7,7 +7,7 @@ import { encodeMessage, weightOf } from "./message.js";
 import { POLL_MS } from "./socket-wire.js";
 
 /** The sending half of the runtime's socket. */
-export interface Transmitter {
+interface Transmitter {
   readonly socket: { readonly readyState: number; readonly bufferedAmount: number };
   transmit(data: Part | Blob): void;
 }

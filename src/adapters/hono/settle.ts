@@ -2,7 +2,7 @@ import type { Context } from "hono";
 import { nodeBindings } from "../node/bindings.js";
 
 /** How the wait for a handler ended. The answer is boxed, because it may be thenable. */
-export type Outcome<A> = { readonly answer: A } | "gone" | "late";
+type Outcome<A> = { readonly answer: A } | "gone" | "late";
 
 /** Waits for a socket's handler, but no longer than its client stays, or than `ms` (0 for no limit). */
 export function settle<A>(pending: Promise<A>, c: Context, ms: number): Promise<Outcome<A>> {

@@ -7,6 +7,7 @@ import type { BodyWire } from "../../body/body-writer.js";
 import { joinParts, type Part } from "../../core/bytes.js";
 import type { Connection } from "../../core/connection.js";
 
+/** A response of `node:http` or `node:http2`. */
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
 function packPlain(parts: readonly Part[]): Uint8Array {
@@ -27,6 +28,7 @@ function packChunk(parts: readonly Part[]): Uint8Array {
   return chunk;
 }
 
+/** Whether the response has been closed, or its client has left. */
 export function isGone(response: NodeResponse): boolean {
   if ("stream" in response) return response.stream.destroyed || response.stream.closed;
   return response.destroyed || response.req?.socket?.destroyed === true;

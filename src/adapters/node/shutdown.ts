@@ -5,7 +5,7 @@ import type { Connection } from "../../core/connection.js";
 import { isWired } from "./ws-wire.js";
 
 /** What a shutdown has to end. */
-export interface Listening {
+interface Listening {
   readonly http: Server;
   readonly wss: WebSocketServer;
   /** Sockets that asked for an upgrade, which `node:http` no longer answers for. */

@@ -4,7 +4,7 @@ import { type Timer, unref } from "../../core/turns.js";
 import { isLasting, type Redis, type ServerClient } from "./client.js";
 
 /** Hears one channel. */
-export interface ChannelListener {
+interface ChannelListener {
   message(text: string): void;
   /** The subscription has taken hold, perhaps again. What was published before is lost. */
   joined(): void;

@@ -7,6 +7,7 @@ export type StoredEntry = readonly [id: string, fields: readonly string[]];
 
 const ANNOUNCEMENT = new RegExp(`^${FORMAT} (\\d+) (\\S+) (\\S+) ([^\\n]+)\\n`);
 
+/** The error for stored data that this release can't read. */
 export function unknownFormat(topic: string, version: unknown): MillraceError {
   return new MillraceError(
     "UNSUPPORTED_VERSION",
@@ -14,6 +15,7 @@ export function unknownFormat(topic: string, version: unknown): MillraceError {
   );
 }
 
+/** Reads an entry of the log, and throws if its format is unknown. */
 export function storedEntry(topic: string, [id, fields]: StoredEntry): Entry {
   const [name, version, , tag, , prev, , event, , json] = fields;
   if (name !== "v" || version !== FORMAT || json === undefined)

@@ -4,6 +4,7 @@
 // a later one, and publishes would change places.
 import { ENTRY_OVERHEAD, PAGE_BYTES } from "../../hub/store.js";
 
+/** The version that is written with all stored data. */
 export const FORMAT = "1";
 
 /** Leaves out comments and indentation, since a script crosses the network with each call. */
@@ -67,6 +68,7 @@ export const APPEND: string = lua(`${OPEN}
   redis.call('SPUBLISH', meta, '${FORMAT} ' .. seq .. ' ' .. new .. ' ' .. tag .. ' ' .. event .. '\\n' .. json)
   return {'ok', seq, new}`);
 
+/** Marks a topic as ended, and makes its readers look. */
 export const END: string = lua(`${OPEN}
   redis.call('HSET', meta, 'ended', 1)
   keep()
