@@ -37,6 +37,7 @@ export function readPlan() {
       sabotage: values.sabotage,
       /** How long an event stays in the log. Some clients stay away for longer, and must get a gap. */
       keptMs,
+      // By count: under a `ttl`, a publish that is retried late could outlive its key and be stored twice.
       history: { size: Math.ceil(keptMs / PERIOD) },
     };
   } catch (error) {
