@@ -19,6 +19,7 @@ export function beginBroadcast(): void {
   memos = undefined;
 }
 
+/** Ends a broadcast, and forgets its encodings. */
 export function endBroadcast(): void {
   broadcasts--;
   memos = undefined;

@@ -15,10 +15,12 @@ export function byteLength(part: Part): number {
   return size;
 }
 
+/** A part as UTF-8. */
 export function toBytes(part: Part): Uint8Array {
   return typeof part === "string" ? new TextEncoder().encode(part) : part;
 }
 
+/** Whether a value is bytes, in any of their forms. */
 export function isBinary(value: unknown): value is ArrayBuffer | ArrayBufferView {
   return ArrayBuffer.isView(value) || value instanceof ArrayBuffer;
 }

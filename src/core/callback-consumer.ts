@@ -58,14 +58,12 @@ export class CallbackConsumer<T> extends Consumer<T> {
     this.#calling = true;
     this.open(source);
     this.#calling = false;
-    queueMicrotask(() => this.#advance());
+    queueMicrotask(() => this.start());
     if (this.#signal?.aborted) this.handleEvent();
   }
 
-  /** Listens to the caller's signal. */
-  handleEvent(): void {
-    this.stop();
-    this.cancelled();
+  start(): void {
+    this.#advance();
   }
 
   next(value: T): boolean {

@@ -106,11 +106,16 @@ export abstract class Consumer<T> implements Sink<T>, Terminal, Handle {
     this.#cancelling = deferred();
     if (!this.done) {
       this.#collecting = true;
-      this.stop();
-      this.cancelled();
+      this.handleEvent();
     }
     this.#cancelling.resolve(this.#collect());
     return this.#cancelling.promise;
+  }
+
+  /** Stops from this end. Under this name, the consumer is itself the listener for its caller's signal. */
+  handleEvent(): void {
+    this.stop();
+    this.cancelled();
   }
 
   /** Deals with a clean-up error that no `cancel()` is waiting for. */

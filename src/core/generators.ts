@@ -10,7 +10,7 @@ import { Subscriber } from "./subscriber.js";
 import type { Ticket } from "./work.js";
 
 /** Makes the values of one subscription. `subscriber.signal` aborts when they are no longer wanted. */
-export type GeneratorBody<T> = (subscriber: Subscriber<T>) => AsyncIterable<T> | Iterable<T>;
+type GeneratorBody<T> = (subscriber: Subscriber<T>) => AsyncIterable<T> | Iterable<T>;
 
 /** Runs each step of a generator. */
 type Stepper = <R>(step: () => R) => R;

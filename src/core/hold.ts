@@ -1,3 +1,4 @@
+import { requireOptions } from "./arguments.js";
 import { limitError, MAX_QUEUED, sizeOption } from "./limits.js";
 
 /** The option of every operator that holds values. */
@@ -6,10 +7,21 @@ export interface HoldOptions {
   readonly limit?: number;
 }
 
-/** Reads the `limit` option. The result throws when `operator` is about to hold `count` values, too many. */
-export function holdLimit(operator: string, options: HoldOptions = {}): (count: number) => void {
+/** Throws when an operator is about to hold `count` values, and that is too many. */
+export type Hold = (count: number) => void;
+
+/** An operator's `limit`, and its guard. */
+export interface Holding {
+  readonly limit: number;
+  readonly hold: Hold;
+}
+
+/** Checks an operator's options, and reads its `limit`. */
+export function holding(operator: string, options: HoldOptions = {}): Holding {
+  requireOptions(`${operator}'s options`, options);
   const limit = sizeOption("limit", options.limit, MAX_QUEUED);
-  return (count) => {
+  const hold: Hold = (count) => {
     if (count > limit) throw limitError(`${operator} would hold more than ${limit} values`, "limit");
   };
+  return { limit, hold };
 }

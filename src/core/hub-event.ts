@@ -30,6 +30,7 @@ export interface HubGap extends Marked {
 /** What `hub.subscribe` emits. */
 export type HubEvent<T> = HubMessage<T> | HubPosition | HubGap;
 
+/** Whether a value came from a hub, or is a copy of one that did. */
 export function isHubEvent(value: unknown): value is HubEvent<unknown> {
   return typeof value === "object" && value !== null && (value as Partial<Marked>)[HUB_EVENT] === true;
 }

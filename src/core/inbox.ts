@@ -4,7 +4,7 @@ import { ORIGIN } from "./protocol.js";
 import { Queue } from "./queue.js";
 
 /** What an inbox tells the code that fills it. */
-export interface InboxOwner<T> {
+interface InboxOwner<T> {
   /** Every subscriber is ready and nothing waits, so reading may go on. */
   onDemand?(): void;
   /** Every subscriber was ready, so a value has just left the queue for them. */
@@ -17,7 +17,7 @@ export interface InboxOwner<T> {
 
 /**
  * Values that arrive from outside, such as from a socket. It keeps them until every subscriber is ready, and
- * all of them while there is none. Its owner pauses its input when `push` says so, or enforces a limit.
+ * all of them while there is none. Its owner pauses its input unless it is `wanted`, or enforces a limit.
  */
 export class Inbox<T> implements Source<T> {
   readonly [ORIGIN]: Origin<T> = { produce: (out) => this.serve(out), traits: {} };

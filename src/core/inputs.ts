@@ -42,8 +42,10 @@ function has(input: unknown, method: PropertyKey): boolean {
 }
 
 /** The traits of a source that is not one of our observables. */
-export function traitsOf(input: unknown): Traits | undefined {
-  return has(input, "subscribe") && !has(input, Symbol.asyncIterator) ? { live: true } : undefined;
+export function traitsOf(input: unknown): Traits {
+  return has(input, "subscribe") && !has(input, Symbol.asyncIterator)
+    ? { live: true }
+    : { once: has(input, "next") || has(input, "getReader") };
 }
 
 /** The producer for a source that is not one of our observables. */

@@ -27,12 +27,6 @@ class IteratorConsumer<T> extends Consumer<T> {
     if (signal?.aborted) this.handleEvent();
   }
 
-  /** Listens to the caller's signal. */
-  handleEvent(): void {
-    this.stop();
-    this.cancelled();
-  }
-
   read(): Promise<IteratorResult<T>> {
     if (this.#values.size > 0) return Promise.resolve({ done: false, value: this.#values.shift() });
     const reader = deferred<IteratorResult<T>>();

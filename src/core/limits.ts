@@ -1,13 +1,22 @@
 import { type ErrorDetails, invalid, MillraceError } from "./errors.js";
 
+/** Bytes that may wait on one connection. */
 export const MAX_BUFFERED: number = 8_388_608;
+/** Values that may wait for one consumer, or in one operator. */
 export const MAX_QUEUED: number = 1_000_000;
+/** Async callbacks, or inner sources, in flight for one subscriber. */
 export const CONCURRENCY: number = 1024;
+/** Bytes in one event, line or message, when reading. */
 export const MAX_READ_BYTES: number = 16_777_216;
+/** Bytes in one hub message, or one that comes to a server's socket. */
 export const MAX_MESSAGE_BYTES: number = 1_048_576;
+/** Milliseconds between heartbeats. */
 export const HEARTBEAT: number = 15_000;
+/** Heartbeats of silence before a client gives up. */
 export const SILENT_HEARTBEATS: number = 2.5;
+/** Milliseconds for which a reader may take nothing while bytes wait. */
 export const STALL_TIMEOUT: number = 60_000;
+/** Milliseconds for a response to be read, or a socket handler to settle. */
 export const START_TIMEOUT: number = 30_000;
 
 /** Timers fire at once when given more than this. */

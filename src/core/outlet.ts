@@ -2,7 +2,7 @@ import type { Failure } from "./errors.js";
 import { type Handlers, Inlet } from "./inlet.js";
 import { isPromiseLike } from "./promises.js";
 import { type Link, ORIGIN, type Sink, type Terminal, type Traits } from "./protocol.js";
-import { giveWay, overdue } from "./turns.js";
+import { giveWay, overdue, UNINTERRUPTED } from "./turns.js";
 import { type Ticket, Work } from "./work.js";
 
 /** Wires up one subscription. It must not `emit`; `emitAll`, `end` and `fail` wait for the first resume. */
@@ -18,12 +18,10 @@ export interface Origin<T> {
   divert?: (() => Source<T>) | undefined;
 }
 
+/** Anything that the engine can subscribe to. */
 export interface Source<T> {
   readonly [ORIGIN]: Origin<T>;
 }
-
-/** A short sequence is never interrupted, so that the order of merged ones doesn't depend on the clock. */
-const UNINTERRUPTED = 32;
 
 /** Subscribes `sink` to `source`, paused. The sink is not called before this returns. */
 export function connect<T>(source: Source<T>, sink: Sink<T>): Outlet<T> {

@@ -49,7 +49,7 @@ export class Pipeable {
     h: Step<G, H>,
     i: Step<H, I>,
   ): I;
-  pipe(...steps: Step<this, this>[]): this;
+  pipe<A>(this: A, ...steps: Step<A, A>[]): A;
   pipe(...steps: Step<never, unknown>[]): unknown {
     return steps.reduce<unknown>((source, step) => {
       requireFunction("An operator", step);

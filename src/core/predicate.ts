@@ -11,14 +11,15 @@ export type Predicate<T> = (value: T, index: number) => Verdict;
 /** A predicate that narrows the type. */
 export type Guard<T, S extends T> = (value: T, index: number) => value is S;
 
+/** What the callback called `name` answered. A promise is an error. */
+export function immediately<R>(name: string, answer: R): R {
+  if (!isPromiseLike(answer)) return answer;
+  // The error below is the report; the promise's own would be a second one.
+  if (answer instanceof Promise) answer.catch(noop);
+  throw new MillraceError("INVALID_ARGUMENT", `${name} returned a promise. Use concatMap for async work.`);
+}
+
 /** What a predicate answered, as a boolean. A promise is an error. */
 export function holds(verdict: unknown): boolean {
-  if (typeof verdict === "boolean") return verdict;
-  if (!isPromiseLike(verdict)) return Boolean(verdict);
-  // The error below is the report; the promise's own would be a second one.
-  if (verdict instanceof Promise) verdict.catch(noop);
-  throw new MillraceError(
-    "INVALID_ARGUMENT",
-    "A predicate returned a promise. It must decide at once; use concatMap for async work.",
-  );
+  return typeof verdict === "boolean" ? verdict : Boolean(immediately("A predicate", verdict));
 }

@@ -1,5 +1,7 @@
+/** Does nothing. */
 export function noop(): void {}
 
+/** Whether `await` would wait for a value. */
 export function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
@@ -11,6 +13,7 @@ export interface Deferred<T> {
   reject(error: unknown): void;
 }
 
+/** Makes a promise that is settled from outside. */
 export function deferred<T = void>(): Deferred<T> {
   let resolve: Deferred<T>["resolve"] = noop;
   let reject: Deferred<T>["reject"] = noop;

@@ -33,6 +33,11 @@ export interface Terminal {
   readonly subscriber: Subscription;
   /** How many values from a source that can't pause may wait in any one queue of this chain. */
   readonly maxQueued: number;
+  /**
+   * Makes now the first request that it would make in a microtask. A source that can't pause calls this ahead of
+   * a value for a paused outlet, so that a push just after `subscribe()` fares as a later one does.
+   */
+  start?(): void;
   /** Offers a new link. On `true`, the terminal calls `leave` once all of its own work is done. */
   enlist(link: { leave(): void }): boolean;
   /** Takes over a clean-up. A `blocked` one is queued behind a read that may never return. */
@@ -74,10 +79,14 @@ export interface Traits {
   /** Whether it is a `Stream`, or piped from one. */
   readonly hot?: boolean;
   /**
-   * Whether, though not `hot`, it has a source that can't pause, so that subscribing late loses values.
-   * `"maybe"` where the source is chosen only on subscribing.
+   * Whether, though not `hot`, it has a source that goes on by itself, so that subscribing late loses values.
+   * `"maybe"` where the source is chosen only on subscribing, or only a notifier is such a source.
    */
   readonly live?: boolean | "maybe";
+  /** Whether, though not `hot`, it has a source whose one run feeds several readers. */
+  readonly shared?: boolean;
+  /** Whether its source is used up by one run, as an iterator is. */
+  readonly once?: boolean;
   readonly scheduler?: SchedulerLike | undefined;
   /** Wraps the callback of each subscriber. */
   readonly wrap?: <T>(callback: SubscriberCallback<T>, subscriber: Subscription) => SubscriberCallback<T>;

@@ -112,7 +112,11 @@ export class Stream<T, In = T> extends AsyncObservable<T> {
     const joinedAt = this.#joinedAt;
     beginBroadcast();
     try {
-      for (const out of outlets) if (joinedAt.size === 0 || (joinedAt.get(out) ?? 0) < turn) out.emit(value);
+      for (const out of outlets) {
+        if (joinedAt.size > 0 && (joinedAt.get(out) ?? 0) >= turn) continue;
+        if (out.paused) out.terminal.start?.();
+        out.emit(value);
+      }
     } finally {
       endBroadcast();
     }
@@ -126,7 +130,10 @@ export class Stream<T, In = T> extends AsyncObservable<T> {
   }
 
   #conclude(): void {
-    for (const out of [...(this[ORIGIN].outlets ?? [])]) this.#tellEnding(out);
+    for (const out of [...(this[ORIGIN].outlets ?? [])]) {
+      if (out.paused) out.terminal.start?.();
+      this.#tellEnding(out);
+    }
     this.#finalize();
   }
 

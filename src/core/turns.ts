@@ -4,8 +4,12 @@ const SLICE_MS = 4;
 const SLICE_VALUES = 200_000;
 const LONGEST_STRIDE = 32;
 
+/** A run of this many steps never gives way, so that the order of short sequences doesn't depend on the clock. */
+export const UNINTERRUPTED = 32;
+
 // Taken once, so that a test's fake timers can't stall a source that is only giving way.
 const clock: { now(): number } = globalThis.performance;
+/** The runtime's `setImmediate`, where it has one. */
 export const immediate: ((task: () => void) => unknown) | undefined = globalThis.setImmediate;
 
 let deadline = 0;
@@ -77,6 +81,7 @@ export function giveWay(task: () => void): void {
   });
 }
 
+/** What `setTimeout` returns, which differs between runtimes. */
 export type Timer = ReturnType<typeof setTimeout>;
 
 /** Keeps a timer from holding the process open, where the runtime has that notion. */

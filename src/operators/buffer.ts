@@ -1,10 +1,9 @@
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { from } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
 import { noop } from "../core/promises.js";
-import { holding } from "./arguments.js";
-import { combine } from "./sources.js";
+import { combine } from "../core/traits.js";
 
 /** Gives the values so far as an array at each value of `notifier`, and when the source ends. */
 export function buffer<T>(
@@ -14,23 +13,27 @@ export function buffer<T>(
   const signals = from(notifier);
   const { hold } = holding("buffer", options);
   return (source) =>
-    combine([source, signals], (out) => {
-      let values: T[] = [];
-      const flush = (): void => {
-        const full = values;
-        values = [];
-        out.emit(full);
-      };
-      out.listen(source, {
-        next(value): void {
-          hold(values.length + 1);
-          values.push(value);
-        },
-        complete(): void {
-          flush();
-          out.end();
-        },
-      });
-      out.listen(signals, { next: flush, complete: noop });
-    });
+    combine(
+      [source],
+      (out) => {
+        let values: T[] = [];
+        const flush = (): void => {
+          const full = values;
+          values = [];
+          out.emit(full);
+        };
+        out.listen(source, {
+          next(value): void {
+            hold(values.length + 1);
+            values.push(value);
+          },
+          complete(): void {
+            flush();
+            out.end();
+          },
+        });
+        out.listen(signals, { next: flush, complete: noop });
+      },
+      [signals],
+    );
 }

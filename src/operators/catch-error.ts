@@ -3,6 +3,7 @@ import type { Handlers } from "../core/inlet.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { type AsyncObservable, derive, from, type ObservedValueOf, relay } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
+import { requireRestartable } from "../core/traits.js";
 
 /** When the source fails, goes on with the source that `recover` returns. Returning `caught` starts over. */
 export function catchError<T, I extends ObservableInput<unknown>>(
@@ -18,6 +19,7 @@ export function catchError<T>(
         next: (value) => out.emit(value),
         error(error): void {
           const next = recover(error, caught);
+          if (next === caught) requireRestartable("catchError", source, error);
           // Relaying `caught` would make the chain one link longer with each failure.
           if (next === caught) out.listen(source, handlers);
           else relay(from(next), out);

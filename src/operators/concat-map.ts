@@ -1,8 +1,7 @@
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import type { ObservableInput } from "../core/inputs.js";
 import type { ObservedValueOf } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
-import { holding } from "./arguments.js";
 import { flatten } from "./flatten.js";
 
 /**

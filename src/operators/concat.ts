@@ -1,11 +1,12 @@
-import type { HoldOptions } from "../core/hold.js";
+import { type Holding, type HoldOptions, holding } from "../core/hold.js";
 import type { Inlet } from "../core/inlet.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { from, type ObservedValueOf } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
 import type { Outlet, Source } from "../core/outlet.js";
-import { type Holding, holding, splitOptions } from "./arguments.js";
-import { combine, type Inputs, isLive } from "./sources.js";
+import { combine, isLive, isShared } from "../core/traits.js";
+import type { Inputs } from "./sources.js";
+import { splitOptions } from "./split-options.js";
 
 /** One of the sources, from before its turn until its end. */
 interface Part {
@@ -14,7 +15,7 @@ interface Part {
 }
 
 /**
- * Gives the source's values, then those of each of `inputs` in turn. One that can't pause is subscribed to at
+ * Gives the source's values, then those of each of `inputs` in turn. One that is live is subscribed to at
  * once, and up to `limit` of its values wait for its turn; wrap it in `defer` to subscribe late.
  */
 export function concat<T, I extends Inputs>(
@@ -68,7 +69,7 @@ function part(
     error: (error) => endInTurn(() => out.fail(error)),
   });
   // Pausing a shared source would also pause the part that is having its turn.
-  if (isLive(source)) inlet.resume();
+  if (isShared(source)) inlet.resume();
   return {
     takeTurn(): void {
       const [values = [], ended] = [held, ending];

@@ -1,10 +1,8 @@
-import { CallbackConsumer } from "../core/callback-consumer.js";
-import { requireFunction } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import { derive } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
 import { Queue } from "../core/queue.js";
-import { holding } from "./arguments.js";
+import { selector } from "../core/selectors.js";
 import { unpaused } from "./sources.js";
 
 /**
@@ -12,15 +10,13 @@ import { unpaused } from "./sources.js";
  * is kept, or the latest for each `key`, in the order in which the keys came.
  */
 export function conflate<T>(key?: (value: T) => unknown, options: HoldOptions = {}): OperatorFunction<T> {
-  if (key !== undefined) requireFunction("conflate's key", key);
+  const keyOf = key === undefined ? undefined : selector("conflate's key", key);
   const { hold } = holding("conflate", options);
   return (source) =>
     derive(source, (out) => {
       const latest = new Map<unknown, T>();
       const order = new Queue<unknown>();
       let ending: (() => void) | undefined;
-      // A callback is ready from the start, though it says so only a microtask after `subscribe()`.
-      let ready = out.terminal instanceof CallbackConsumer;
       const flush = (): void => {
         while (order.size > 0 && out.flowing) {
           const next = order.shift();
@@ -34,18 +30,14 @@ export function conflate<T>(key?: (value: T) => unknown, options: HoldOptions = 
         ending = end;
         flush();
       };
-      out.onResume = (): void => {
-        ready = false;
-        flush();
-      };
+      out.onResume = flush;
       unpaused(out, source, {
         next(value): void {
-          if (ready) out.paused = ready = false;
           if (out.flowing && order.size === 0) {
             out.emit(value);
             return;
           }
-          const id = key?.(value);
+          const id = keyOf?.(value);
           if (!latest.has(id)) {
             hold(order.size + 1);
             order.push(id);

@@ -1,6 +1,8 @@
 import { requireFunction } from "../core/errors.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { AsyncObservable, from, type ObservedValueOf, relay, wire } from "../core/observable.js";
+import type { Producer } from "../core/outlet.js";
+import { noteChoice } from "../core/traits.js";
 
 /** Calls `factory` for each subscription, as it is made, and gives the values of the source that it returns. */
 export function defer<I extends ObservableInput<unknown>>(
@@ -8,7 +10,10 @@ export function defer<I extends ObservableInput<unknown>>(
 ): AsyncObservable<ObservedValueOf<I>>;
 export function defer<T>(factory: () => ObservableInput<T>): AsyncObservable<T> {
   requireFunction("defer's argument", factory);
-  return wire<T, AsyncObservable<T>>(new AsyncObservable(), (out) => relay(from(factory()), out), {
-    live: "maybe",
-  });
+  const produce: Producer<T> = (out) => {
+    const source = from(factory());
+    noteChoice(source);
+    relay(source, out);
+  };
+  return wire(new AsyncObservable<T>(), produce, { live: "maybe" });
 }

@@ -1,6 +1,7 @@
 import { requireFunction } from "../core/errors.js";
 import { type OperatorFunction, operate } from "../core/operate.js";
 import { holds } from "../core/predicate.js";
+import { optionalSelector } from "../core/selectors.js";
 
 /** Leaves out a value that equals the last one given: by `===` or `equal`, and by its `key` if there is one. */
 export function distinctUntilChanged<T>(equal?: (previous: T, current: T) => boolean): OperatorFunction<T>;
@@ -13,13 +14,13 @@ export function distinctUntilChanged<T, K>(
   key?: (value: T) => K,
 ): OperatorFunction<T> {
   if (equal != null) requireFunction("distinctUntilChanged's comparer", equal);
-  if (key !== undefined) requireFunction("distinctUntilChanged's key", key);
+  const keyOf = optionalSelector("distinctUntilChanged's key", key);
   return operate((out) => {
     let started = false;
     let previous: K;
     return {
       next(value): void {
-        const current = key ? key(value) : (value as unknown as K);
+        const current = keyOf(value);
         if (started && (equal ? holds(equal(previous, current)) : previous === current)) return;
         started = true;
         previous = current;

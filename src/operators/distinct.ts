@@ -1,11 +1,11 @@
-import { requireFunction } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { from } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
 import { noop } from "../core/promises.js";
-import { holding, splitOptions } from "./arguments.js";
-import { combine } from "./sources.js";
+import { optionalSelector } from "../core/selectors.js";
+import { combine } from "../core/traits.js";
+import { splitOptions } from "./split-options.js";
 
 /** Leaves out values whose key has been seen. It holds up to `limit` keys, and forgets them at each of `flushes`. */
 export function distinct<T>(options?: HoldOptions): OperatorFunction<T>;
@@ -21,20 +21,24 @@ export function distinct<T>(
 export function distinct<T>(...list: unknown[]): OperatorFunction<T> {
   const [rest, options] = splitOptions(list, 2);
   const [key, flushes] = rest as [((value: T) => unknown)?, ObservableInput<unknown>?];
-  if (key !== undefined) requireFunction("distinct's key", key);
+  const keyOf = optionalSelector("distinct's key", key);
   const signals = flushes === undefined ? [] : [from(flushes)];
   const { hold } = holding("distinct", options);
   return (source) =>
-    combine([source, ...signals], (out) => {
-      const seen = new Set<unknown>();
-      out.listen(source, {
-        next(value): void {
-          const { size } = seen;
-          if (seen.add(key ? key(value) : value).size === size) return;
-          hold(size + 1);
-          out.emit(value);
-        },
-      });
-      for (const each of signals) out.listen(each, { next: () => seen.clear(), complete: noop });
-    });
+    combine(
+      [source],
+      (out) => {
+        const seen = new Set<unknown>();
+        out.listen(source, {
+          next(value): void {
+            const { size } = seen;
+            if (seen.add(keyOf(value)).size === size) return;
+            hold(size + 1);
+            out.emit(value);
+          },
+        });
+        for (const each of signals) out.listen(each, { next: () => seen.clear(), complete: noop });
+      },
+      signals,
+    );
 }

@@ -1,12 +1,11 @@
 import { isAbort } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import { limitError } from "../core/limits.js";
 import { type AsyncObservable, create, derive, relay } from "../core/observable.js";
 import type { Outlet } from "../core/outlet.js";
 import { isPromiseLike } from "../core/promises.js";
 import { ORIGIN, type SubscriberCallback, type Subscription, type Terminal } from "../core/protocol.js";
 import { Queue } from "../core/queue.js";
-import { holding } from "./arguments.js";
 
 /** A callback's error, and the value that it was called with. */
 export interface DeadLetter<T> {

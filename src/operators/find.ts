@@ -3,7 +3,7 @@ import { endWithValue, operate, type SingletonOperatorFunction, singleton } from
 import { type Guard, holds, type Predicate } from "../core/predicate.js";
 
 /** Gives `found`'s result for the first value that `stops` the search, or else `missing`'s. */
-function search<T, R>(
+export function search<T, R>(
   stops: Predicate<T>,
   found: (value: T, index: number) => R,
   missing: () => R,

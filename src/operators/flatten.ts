@@ -1,16 +1,15 @@
 import { type Failure, requireFunction } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import type { Inlet } from "../core/inlet.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { CONCURRENCY, sizeOption } from "../core/limits.js";
 import { derive, from } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
-import { isPromiseLike } from "../core/promises.js";
+import { isPromiseLike, noop } from "../core/promises.js";
 import { Queue } from "../core/queue.js";
-import { giveWay, overdue } from "../core/turns.js";
+import { attachInner } from "../core/traits.js";
+import { giveWay, overdue, UNINTERRUPTED } from "../core/turns.js";
 import type { Ticket } from "../core/work.js";
-import { holding } from "./arguments.js";
-import { isLive } from "./sources.js";
 
 /** Options of the operators that run several inner sources at once. */
 export interface MergeOptions extends HoldOptions {
@@ -23,9 +22,6 @@ interface Cause {
   readonly ticket: Ticket;
   open: number;
 }
-
-/** A short queue is never interrupted, so that its order doesn't depend on the clock. */
-const UNINTERRUPTED = 32;
 
 /** Runs an inner source for each value, `concurrency` at a time. If `recursive`, also for each of their values. */
 export function flatten<T, R>(
@@ -43,7 +39,7 @@ export function flatten<T, R>(
       const waiting = new Queue<[T, Cause]>();
       let index = 0;
       let active = 0;
-      /** Active inner sources that may never end, as a promise or an array does. An error waits for none of them. */
+      /** Active inner sources that may never end, unlike a promise or an array. An error waits for none of them. */
       let unbounded = 0;
       let advancing = false;
       let failure: Failure | undefined;
@@ -59,10 +55,7 @@ export function flatten<T, R>(
         const inner = from(input);
         const bounded = !recursive && (Array.isArray(input) || (inner !== input && isPromiseLike(input)));
         if (!bounded) unbounded++;
-        // What a `Stream` or a socket gives later is not caused by this value.
-        const live = isLive(inner);
-        if (live) settle(cause);
-        out.listen(inner, {
+        const { inlet, live } = attachInner(out, inner, {
           next(result): void {
             if (!recursive) out.emit(result);
             else accept(result as unknown as T, live ? undefined : cause);
@@ -74,6 +67,9 @@ export function flatten<T, R>(
             advance();
           },
         });
+        // What a `Stream` or a hub gives later is not caused by this value.
+        if (live) settle(cause);
+        inlet.resume();
       };
       const accept = (value: T, cause: Cause = { ticket: out.work.begin(), open: 0 }): void => {
         cause.open++;
@@ -81,6 +77,8 @@ export function flatten<T, R>(
         else {
           hold(waiting.size + 1);
           waiting.push([value, cause]);
+          // It may reject before its turn, which is when the subscriber hears of that.
+          if (value instanceof Promise) value.catch(noop);
         }
         if (active >= concurrency || waiting.size > 0) outer.pause();
       };

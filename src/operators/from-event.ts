@@ -1,7 +1,7 @@
+import { requireOptions } from "../core/arguments.js";
 import { invalid, requireFunction } from "../core/errors.js";
 import { AsyncObservable, wire } from "../core/observable.js";
 import type { Outlet } from "../core/outlet.js";
-import { requireOptions } from "./arguments.js";
 
 /** The standard's options, written out, so that they are there without TypeScript's DOM library. */
 interface ListenerOptions {
@@ -60,6 +60,7 @@ export function fromEvent(
     }
     signal?.addEventListener("abort", end);
     const listener = (...values: unknown[]): void => {
+      if (out.paused) out.terminal.start?.();
       out.emit(values.length > 1 ? values : values[0]);
       if (once) end();
     };

@@ -1,27 +1,23 @@
-import { invalid, requireFunction } from "../core/errors.js";
 import type { SingletonOperatorFunction } from "../core/operate.js";
-import { noop } from "../core/promises.js";
+import { type Comparer, comparer } from "../core/selectors.js";
 import { reduce } from "./reduce.js";
 
-type Comparer<T> = (a: T, b: T) => number;
-
-function order<T>(compare: Comparer<T> | undefined, a: T, b: T): number {
-  if (!compare) return a < b ? -1 : a > b ? 1 : 0;
-  const result = compare(a, b);
-  // A promise or a boolean would quietly pick the wrong value.
-  if (typeof result === "number") return result;
-  if ((result as unknown) instanceof Promise) (result as Promise<unknown>).catch(noop);
-  throw invalid("What a comparer returns", "a number", result);
+function extreme<T>(
+  name: string,
+  compare: Comparer<T> | undefined,
+  sign: 1 | -1,
+): SingletonOperatorFunction<T> {
+  const order: Comparer<T> =
+    compare === undefined ? (a, b) => (a < b ? -1 : a > b ? 1 : 0) : comparer(`${name}'s comparer`, compare);
+  return reduce<T>((best, value) => (sign * order(best, value) > 0 ? best : value));
 }
 
 /** The least value, by `<` or `compare`; of equal ones, the last. An empty source gives no value. */
 export function min<T>(compare?: Comparer<T>): SingletonOperatorFunction<T> {
-  if (compare !== undefined) requireFunction("min's comparer", compare);
-  return reduce<T>((least, value) => (order(compare, least, value) < 0 ? least : value));
+  return extreme("min", compare, -1);
 }
 
 /** The greatest value, by `>` or `compare`; of equal ones, the last. An empty source gives no value. */
 export function max<T>(compare?: Comparer<T>): SingletonOperatorFunction<T> {
-  if (compare !== undefined) requireFunction("max's comparer", compare);
-  return reduce<T>((greatest, value) => (order(compare, greatest, value) > 0 ? greatest : value));
+  return extreme("max", compare, 1);
 }

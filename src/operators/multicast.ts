@@ -32,6 +32,8 @@ export class Multicast<T, R> implements Terminal {
   #link: Link | undefined;
   #wiring = false;
   #delivering = false;
+  /** A reader has joined since the last `start()`. */
+  #joined = false;
   #stopped = true;
   #closed = false;
 
@@ -57,6 +59,7 @@ export class Multicast<T, R> implements Terminal {
     const enlisted = out.terminal.enlist({ leave });
     this.#members.add(out);
     this.#readers.add(out);
+    this.#joined = true;
     this.#last = out.terminal;
     const settled = out.settled.bind(out);
     out.settled = (): Promise<unknown> | undefined => this.#link?.settled()?.then(settled) ?? settled();
@@ -73,6 +76,12 @@ export class Multicast<T, R> implements Terminal {
       else this.#close(undefined, true);
       if (!enlisted) leave();
     });
+  }
+
+  start(): void {
+    if (!this.#joined) return;
+    this.#joined = false;
+    for (const out of [...this.#readers]) if (out.paused) out.terminal.start?.();
   }
 
   enlist(link: { leave(): void }): boolean {
@@ -134,6 +143,7 @@ export class Multicast<T, R> implements Terminal {
   }
 
   #deliver(value: T): void {
+    this.start();
     if (this.#closed) return;
     beginBroadcast();
     try {

@@ -1,11 +1,9 @@
-import { CallbackConsumer } from "../core/callback-consumer.js";
 import { type Failure, requireFunction } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import { type AsyncObservable, derive } from "../core/observable.js";
 import type { Outlet } from "../core/outlet.js";
 import { type Guard, holds, type Predicate } from "../core/predicate.js";
 import { ORIGIN } from "../core/protocol.js";
-import { holding } from "./arguments.js";
 import { Multicast } from "./multicast.js";
 
 type Split<T, A, B> = (source: AsyncObservable<T>) => [AsyncObservable<A>, AsyncObservable<B>];
@@ -79,8 +77,7 @@ export function partition<T>(predicate: Predicate<T>, options: HoldOptions = {})
         if (ending?.failure) out.fail(ending.failure.error);
         else if (ending) out.end();
         else {
-          // A callback takes what a `Stream` pushes before its first request, so it isn't behind until then.
-          readers.set(out, hot && out.terminal instanceof CallbackConsumer ? -Infinity : 0);
+          readers.set(out, 0);
           out.onRelease(() => readers.delete(out));
           run.join(out, () => readers.set(out, 0));
         }
@@ -93,7 +90,7 @@ export function partition<T>(predicate: Predicate<T>, options: HoldOptions = {})
         join = begin();
         join(out, side);
       };
-      return derive(source, produce, { live: true });
+      return derive(source, produce, { live: true, shared: true });
     };
     return [half(0), half(1)];
   };

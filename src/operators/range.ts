@@ -1,6 +1,6 @@
+import { requireCount } from "../core/arguments.js";
 import { invalid } from "../core/errors.js";
 import { type AsyncObservable, from } from "../core/observable.js";
-import { requireCount } from "./arguments.js";
 
 /** `count` numbers, rising by one from `start`. With one argument, that many from 0. */
 export function range(start: number, count?: number): AsyncObservable<number> {

@@ -1,8 +1,9 @@
+import { requireCount, requireOptions } from "../core/arguments.js";
 import type { Handlers } from "../core/inlet.js";
 import { derive } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
+import { requireRestartable } from "../core/traits.js";
 import { Alarm, requireDuration } from "./alarm.js";
-import { requireCount, requireOptions } from "./arguments.js";
 
 /** How often `repeat` runs its source. */
 export interface RepeatOptions {
@@ -19,8 +20,9 @@ export function repeat<T>(times: number | RepeatOptions = {}): OperatorFunction<
   const { count = Infinity, delay = 0 }: RepeatOptions = options;
   requireCount("repeat's count", count);
   requireDuration("repeat's delay", delay);
-  return (source) =>
-    derive(source, (out) => {
+  return (source) => {
+    if (count > 1) requireRestartable("repeat", source);
+    return derive(source, (out) => {
       let runs = 0;
       const run = (): void => void out.listen(source, handlers);
       const alarm = new Alarm(out, run);
@@ -35,4 +37,5 @@ export function repeat<T>(times: number | RepeatOptions = {}): OperatorFunction<
       if (count === 0) out.end();
       else run();
     });
+  };
 }

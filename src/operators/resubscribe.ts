@@ -2,14 +2,16 @@ import { type BackoffOptions, delayBefore } from "../core/backoff.js";
 import type { Handlers } from "../core/inlet.js";
 import { derive } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
+import { requireRestartable } from "../core/traits.js";
 import { Alarm } from "./alarm.js";
 import { retriesOf } from "./retries.js";
 
 /** Starts a failed source again, up to `limit` times in all (default 3), then passes its error on. */
 export function resubscribe<T>(options: number | BackoffOptions = {}): OperatorFunction<T> {
   const policy = retriesOf("resubscribe", options);
-  return (source) =>
-    derive(source, (out) => {
+  return (source) => {
+    requireRestartable("resubscribe", source);
+    return derive(source, (out) => {
       let failures = 0;
       const run = (): void => void out.listen(source, handlers);
       const alarm = new Alarm(out, run);
@@ -23,4 +25,5 @@ export function resubscribe<T>(options: number | BackoffOptions = {}): OperatorF
       };
       run();
     });
+  };
 }

@@ -1,9 +1,9 @@
-import type { HoldOptions } from "../core/hold.js";
+import { requireCount } from "../core/arguments.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import { derive } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
 import type { Outlet } from "../core/outlet.js";
 import { Queue } from "../core/queue.js";
-import { holding, requireCount } from "./arguments.js";
 import { Multicast } from "./multicast.js";
 
 /** Options of `share`. */
@@ -60,6 +60,6 @@ export function share<T>(given: number | ShareOptions = {}): OperatorFunction<T>
       join ??= begin();
       join(out);
     };
-    return derive(source, produce, { live: true });
+    return derive(source, produce, { live: true, shared: true });
   };
 }

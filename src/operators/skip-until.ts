@@ -1,22 +1,27 @@
 import type { ObservableInput } from "../core/inputs.js";
 import { from } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
-import { combine, watch } from "./sources.js";
+import { combine } from "../core/traits.js";
+import { watch } from "./sources.js";
 
 /** Leaves out values until the first value of `notifier`. */
 export function skipUntil<T>(notifier: ObservableInput<unknown>): OperatorFunction<T> {
   const signals = from(notifier);
   return (source) =>
-    combine([source, signals], (out) => {
-      let open = false;
-      const start = watch(out, signals, () => {
-        open = true;
-      });
-      out.listen(source, {
-        next(value): void {
-          start();
-          if (open) out.emit(value);
-        },
-      });
-    });
+    combine(
+      [source],
+      (out) => {
+        let open = false;
+        const start = watch(out, signals, () => {
+          open = true;
+        });
+        out.listen(source, {
+          next(value): void {
+            start();
+            if (open) out.emit(value);
+          },
+        });
+      },
+      [signals],
+    );
 }

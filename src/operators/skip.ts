@@ -1,5 +1,5 @@
+import { requireCount } from "../core/arguments.js";
 import type { OperatorFunction } from "../core/operate.js";
-import { requireCount } from "./arguments.js";
 import { filter } from "./filter.js";
 
 /** Leaves out the first `count` values. */

@@ -1,30 +1,14 @@
 import type { Handlers, Inlet } from "../core/inlet.js";
 import type { ObservableInput } from "../core/inputs.js";
-import { type AsyncObservable, create, derive, type ObservedValueOf } from "../core/observable.js";
+import { create, derive, type ObservedValueOf } from "../core/observable.js";
 import type { Outlet, Source } from "../core/outlet.js";
 import { noop } from "../core/promises.js";
-import { ORIGIN } from "../core/protocol.js";
 
 /** A list of sources of any kind. */
 export type Inputs = readonly ObservableInput<unknown>[];
 
 /** A value from each of a list of sources. */
 export type ValuesOf<I extends Inputs> = { -readonly [K in keyof I]: ObservedValueOf<I[K]> };
-
-/** Whether a source is known to give its values whether or not they are asked for. */
-export function isLive(source: Source<unknown>): boolean {
-  const { hot, live } = source[ORIGIN].traits;
-  return hot === true || live === true;
-}
-
-/** An observable downstream of several. It has the first one's traits, and is live if any of them is. */
-export function combine<R>(
-  sources: Source<unknown>[],
-  produce: (out: Outlet<R>) => void,
-): AsyncObservable<R> {
-  const live = sources.some(isLive) || (sources.some((source) => source[ORIGIN].traits.live) && "maybe");
-  return derive(sources[0], produce, { live });
-}
 
 /**
  * Lets a source give what it has ready, ahead of the sink's first request. A `Stream` can be pushed to before

@@ -3,8 +3,9 @@ import type { Inlet } from "../core/inlet.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { from, type ObservedValueOf } from "../core/observable.js";
 import { type OperatorFunction, operate } from "../core/operate.js";
+import { attachInner } from "../core/traits.js";
 import type { Ticket } from "../core/work.js";
-import { isLive, prime } from "./sources.js";
+import { prime } from "./sources.js";
 
 /** Gives the values of `project`'s source for the latest value. Each new value cancels the one before. */
 export function switchMap<T, I extends ObservableInput<unknown>>(
@@ -29,9 +30,7 @@ export function switchMap<T, R>(
       next(value): void {
         inlet?.cancel();
         ticket?.end();
-        const inner = from(project(value, index++));
-        ticket = isLive(inner) ? undefined : out.work.begin();
-        inlet = out.attach(inner, {
+        const inner = attachInner(out, from(project(value, index++)), {
           next: (result) => out.emit(result),
           complete(): void {
             ticket?.end();
@@ -39,6 +38,8 @@ export function switchMap<T, R>(
             if (ended) out.end();
           },
         });
+        inlet = inner.inlet;
+        ticket = inner.live ? undefined : out.work.begin();
         inlet.resume();
         if (!started) prime(out, inlet);
       },

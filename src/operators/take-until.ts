@@ -1,19 +1,24 @@
 import type { ObservableInput } from "../core/inputs.js";
 import { from } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
-import { combine, watch } from "./sources.js";
+import { combine } from "../core/traits.js";
+import { watch } from "./sources.js";
 
 /** Ends at the first value of `notifier`, also while the reader is paused. */
 export function takeUntil<T>(notifier: ObservableInput<unknown>): OperatorFunction<T> {
   const signals = from(notifier);
   return (source) =>
-    combine([source, signals], (out) => {
-      const start = watch(out, signals, () => out.end());
-      out.listen(source, {
-        next(value): void {
-          start();
-          out.emit(value);
-        },
-      });
-    });
+    combine(
+      [source],
+      (out) => {
+        const start = watch(out, signals, () => out.end());
+        out.listen(source, {
+          next(value): void {
+            start();
+            out.emit(value);
+          },
+        });
+      },
+      [signals],
+    );
 }

@@ -1,7 +1,6 @@
-import { invalid } from "../core/errors.js";
+import { choice, requireOptions } from "../core/arguments.js";
 import { type OperatorFunction, operate } from "../core/operate.js";
 import { Alarm, requireDuration } from "./alarm.js";
-import { requireOptions } from "./arguments.js";
 
 /** Which values of a period `throttleTime` gives. */
 export interface ThrottleOptions {
@@ -15,9 +14,8 @@ export interface ThrottleOptions {
 export function throttleTime<T>(duration: number, options: ThrottleOptions = {}): OperatorFunction<T> {
   requireDuration("throttleTime's duration", duration);
   requireOptions("throttleTime's options", options);
-  const { leading = true, trailing = false } = options;
-  for (const [name, flag] of Object.entries({ leading, trailing }))
-    if (typeof flag !== "boolean") throw invalid(name, "a boolean", flag);
+  const leading = choice("leading", options.leading, true, false);
+  const trailing = choice("trailing", options.trailing, false, true);
   return throttle(duration, leading, trailing, true);
 }
 

@@ -1,9 +1,9 @@
+import { requireOptions } from "../core/arguments.js";
 import { MillraceError, requireFunction } from "../core/errors.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { derive, from, type ObservedValueOf, relay } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
 import { Alarm, requireDuration, requireTime } from "./alarm.js";
-import { requireOptions } from "./arguments.js";
 
 /** How long `timeout` waits. One of the two is needed. */
 export interface TimeoutOptions {

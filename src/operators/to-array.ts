@@ -1,9 +1,9 @@
-import { type HoldOptions, holdLimit } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import { endWithValue, operate, type SingletonOperatorFunction, singleton } from "../core/operate.js";
 
 /** All values, in one array. */
 export function toArray<T>(options?: HoldOptions): SingletonOperatorFunction<T, T[]> {
-  const hold = holdLimit("toArray", options);
+  const { hold } = holding("toArray", options);
   return singleton(
     operate<T, T[]>((out) => {
       const values: T[] = [];

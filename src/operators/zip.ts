@@ -1,11 +1,12 @@
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import type { Inlet } from "../core/inlet.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { from } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
 import { Queue } from "../core/queue.js";
-import { holding, splitOptions } from "./arguments.js";
-import { combine, type Inputs, isLive, type ValuesOf } from "./sources.js";
+import { combine, isShared } from "../core/traits.js";
+import type { Inputs, ValuesOf } from "./sources.js";
+import { splitOptions } from "./split-options.js";
 
 /**
  * Gives a tuple of the first value of the source and of each of `inputs`, then of the second, until one has no
@@ -30,7 +31,7 @@ export function zip(
       const lanes = sources.map((each) => {
         const values = new Queue<unknown>();
         // Pausing a shared source early could also pause the lane that this one waits for.
-        const room = isLive(each) ? limit : 1;
+        const room = isShared(each) ? limit : 1;
         const inlet: Inlet<unknown> = out.listen(each, {
           next(value): void {
             hold(values.size + 1);

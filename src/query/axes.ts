@@ -1,7 +1,6 @@
-import type { HoldOptions } from "../core/hold.js";
-import { MAX_QUEUED } from "../core/limits.js";
+import { choice, requireWhole } from "../core/arguments.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import type { OperatorFunction } from "../core/operate.js";
-import { choice, requireWhole } from "./options.js";
 import { type ChildProvider, overTree, type ParentProvider, type TreeProvider } from "./tree.js";
 import type { Steps } from "./walk.js";
 
@@ -19,13 +18,14 @@ export interface SiblingOptions extends SelfOptions {
 
 /** The root of each node. It remembers the paths that it has climbed, as far as `limit` allows. */
 export function root<N>(provider: ParentProvider<N>, options?: HoldOptions): OperatorFunction<N> {
+  const { limit } = holding("root", options);
   return overTree("root", provider, ["parent"], options, (tree) => {
     const roots = new Map<unknown, N>();
     return {
       *each(node): Steps<N> {
         const [keys, top] = yield* tree.climb(node, roots);
         const found = roots.get(tree.key(top)) ?? top;
-        if (roots.size + keys.length > (options?.limit ?? MAX_QUEUED)) roots.clear();
+        if (roots.size + keys.length > limit) roots.clear();
         for (const key of keys) roots.set(key, found);
         yield found;
       },

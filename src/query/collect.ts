@@ -1,9 +1,8 @@
 import { invalid, MillraceError } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import { sizeOption } from "../core/limits.js";
 import { endWithValue, operate, type SingletonOperatorFunction, singleton } from "../core/operate.js";
-import { optionalSelector, type Selector, selector } from "./callbacks.js";
-import { limitOf } from "./options.js";
+import { optionalSelector, type Selector, selector } from "../core/selectors.js";
 
 /** Makes an operator that adds each value to a fresh state, and gives a result when the source ends. */
 function gather<T, S, R>(
@@ -70,7 +69,7 @@ export function toMap<T, K, V = T>(
 ): SingletonOperatorFunction<T, Map<K, NoInfer<V>>> {
   const keyOf = selector("toMap's key", key);
   const partOf = optionalSelector("toMap's selector", select);
-  const hold = limitOf("toMap", options);
+  const { hold } = holding("toMap", options);
   return gather(
     () => new Map<K, V>(),
     (map, value: T) => hold(map.set(keyOf(value), partOf(value)).size),
@@ -84,7 +83,7 @@ export function toObject<T, K extends PropertyKey, V = T>(
 ): SingletonOperatorFunction<T, Record<K, NoInfer<V>>> {
   const keyOf = selector("toObject's key", key);
   const partOf = optionalSelector("toObject's selector", select);
-  const hold = limitOf("toObject", options);
+  const { hold } = holding("toObject", options);
   return gather(
     () => new Map<string | symbol, V>(),
     (map, value: T) => {
@@ -105,7 +104,7 @@ export function toLookup<T, K, V = T>(
 ): SingletonOperatorFunction<T, Map<K, NoInfer<V>[]>> {
   const keyOf = selector("toLookup's key", key);
   const partOf = optionalSelector("toLookup's selector", select);
-  const hold = limitOf("toLookup", options);
+  const { hold } = holding("toLookup", options);
   return gather(
     () => new Map<K, V[]>(),
     (map, value: T, count) => {
@@ -121,7 +120,7 @@ export function toLookup<T, K, V = T>(
 
 /** A `Set` of the values. */
 export function toSet<T>(options?: HoldOptions): SingletonOperatorFunction<T, Set<T>> {
-  const hold = limitOf("toSet", options);
+  const { hold } = holding("toSet", options);
   return gather(
     () => new Set<T>(),
     (set, value: T) => hold(set.add(value).size),
@@ -139,7 +138,7 @@ export interface UnzipOptions extends HoldOptions {
 export function unzip<T extends readonly unknown[]>(
   options?: UnzipOptions,
 ): SingletonOperatorFunction<T, { -readonly [I in keyof T]: T[I][] }> {
-  const hold = limitOf("unzip", options);
+  const { hold } = holding("unzip", options);
   const width = options?.width;
   if (sizeOption("width", width, 2) === Infinity) throw invalid("width", "finite", width);
   const empty = (length: number): unknown[][] => Array.from({ length }, () => []);

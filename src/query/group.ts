@@ -1,5 +1,5 @@
 import { requireFunction } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import {
   endWithValue,
   type OperatorFunction,
@@ -7,9 +7,9 @@ import {
   type SingletonOperatorFunction,
   singleton,
 } from "../core/operate.js";
-import { holds, type Predicate, type Verdict } from "../core/predicate.js";
-import { immediately, type Selector, same, selector } from "./callbacks.js";
-import { limitOf } from "./options.js";
+import { type Guard, holds, immediately, type Predicate, type Verdict } from "../core/predicate.js";
+import { type Selector, selector } from "../core/selectors.js";
+import { same } from "./same.js";
 
 /** Values that share a key. */
 export interface Group<K, T> {
@@ -20,7 +20,7 @@ export interface Group<K, T> {
 /** Gives one group for each key, in order of first appearance, once the source has ended. */
 export function groupBy<T, K>(key: Selector<T, K>, options?: HoldOptions): OperatorFunction<T, Group<K, T>> {
   const keyOf = selector("groupBy's key", key);
-  const hold = limitOf("groupBy", options);
+  const { hold } = holding("groupBy", options);
   return operate((out) => {
     const groups = new Map<K, Group<K, T>>();
     let held = 0;
@@ -43,7 +43,7 @@ export function groupBy<T, K>(key: Selector<T, K>, options?: HoldOptions): Opera
 /** Gives each run of neighbours with the same key, as soon as the run is over. */
 export function chunkBy<T, K>(key: Selector<T, K>, options?: HoldOptions): OperatorFunction<T, Group<K, T>> {
   const keyOf = selector("chunkBy's key", key);
-  const hold = limitOf("chunkBy", options);
+  const { hold } = holding("chunkBy", options);
   return operate((out) => {
     let run: Group<K, T> | undefined;
     return {
@@ -73,7 +73,7 @@ export function chunkWhile<T, A>(
 ): OperatorFunction<T, T[]> {
   requireFunction("chunkWhile's accumulator", accumulate);
   requireFunction("chunkWhile's predicate", fits);
-  const hold = limitOf("chunkWhile", options);
+  const { hold } = holding("chunkWhile", options);
   return operate((out) => {
     let chunk: T[] = [];
     let total = seed;
@@ -104,7 +104,7 @@ export function chunkWhile<T, A>(
 
 /** The leading values that match, and all the rest, from one reading of the source. */
 export function span<T, S extends T>(
-  predicate: (value: T, index: number) => value is S,
+  predicate: Guard<T, S>,
   options?: HoldOptions,
 ): SingletonOperatorFunction<T, [S[], T[]]>;
 export function span<T>(
@@ -116,7 +116,7 @@ export function span<T>(
   options?: HoldOptions,
 ): SingletonOperatorFunction<T, [T[], T[]]> {
   requireFunction("span's predicate", predicate);
-  const hold = limitOf("span", options);
+  const { hold } = holding("span", options);
   return singleton(
     operate<T, [T[], T[]]>((out) => {
       const head: T[] = [];

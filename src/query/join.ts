@@ -1,8 +1,7 @@
-import type { HoldOptions } from "../core/hold.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import type { ObservableInput } from "../core/inputs.js";
 import type { OperatorFunction } from "../core/operate.js";
-import { type Selector, selector } from "./callbacks.js";
-import { limitOf } from "./options.js";
+import { type Selector, selector } from "../core/selectors.js";
 import { withSecond } from "./second-source.js";
 import { Read, type Steps, walk } from "./walk.js";
 
@@ -29,7 +28,7 @@ function hashJoin<T, U, K, R>(
 ): OperatorFunction<T, R> {
   const keyOf = selector(`${name}'s key`, key);
   const otherKeyOf = selector(`${name}'s other key`, otherKey);
-  const hold = limitOf(name, options);
+  const { hold } = holding(name, options);
   return withSecond<T, U, R>(input, (out, source, other) => {
     const buckets = new Map<K, Bucket<U>>();
     const inOrder: [U, Bucket<U>][] = [];

@@ -1,10 +1,10 @@
-import { invalid, requireFunction } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { choice, requireOptions } from "../core/arguments.js";
+import { invalid } from "../core/errors.js";
+import { type Hold, type HoldOptions, holding } from "../core/hold.js";
 import { AsyncObservable, wire } from "../core/observable.js";
 import { type OperatorFunction, operate } from "../core/operate.js";
 import { ORIGIN } from "../core/protocol.js";
-import { immediately, optionalSelector, type Selector, selector } from "./callbacks.js";
-import { choice, type Hold, limitOf } from "./options.js";
+import { comparer, optionalSelector, type Selector, selector } from "../core/selectors.js";
 
 /** How to order by one key. */
 export interface OrderOptions<K> {
@@ -32,18 +32,12 @@ function natural(a: unknown, b: unknown): number {
 }
 
 function criterion<T, K>(name: string, key: Selector<T, K>, options: OrderOptions<K> = {}): Criterion<T> {
-  if (typeof options !== "object" || options === null)
-    throw invalid(`${name}'s options`, "an object", options);
+  requireOptions(`${name}'s options`, options);
   const sign = choice("direction", options.direction, "asc", "desc") === "asc" ? 1 : -1;
-  const { compare = natural } = options;
-  requireFunction("compare", compare);
+  const compare = options.compare === undefined ? natural : comparer("compare", options.compare);
   return (values) => {
     const keys = values.map(key);
-    return (a, b) => {
-      const order = compare(keys[a], keys[b]);
-      if (typeof order === "number") return sign * order;
-      throw invalid("What compare returns", "a number", immediately("compare", order));
-    };
+    return (a, b) => sign * compare(keys[a], keys[b]);
   };
 }
 
@@ -93,7 +87,7 @@ export function orderBy<T, K = T>(
   options?: OrderOptions<K> & HoldOptions,
 ): (source: AsyncObservable<T>) => OrderedObservable<T> {
   const first = criterion("orderBy", optionalSelector("orderBy's key", key), options);
-  const hold = limitOf("orderBy", options);
+  const { hold } = holding("orderBy", options);
   return (source) => new OrderedObservable(source, hold, [first]);
 }
 
@@ -108,5 +102,5 @@ export function thenBy<T, K>(
 
 /** Gives the values last to first, once the source has ended. */
 export function reverse<T>(options?: HoldOptions): OperatorFunction<T> {
-  return rearrange(limitOf("reverse", options), (values) => values.reverse());
+  return rearrange(holding("reverse", options).hold, (values) => values.reverse());
 }

@@ -1,9 +1,9 @@
-import type { HoldOptions } from "../core/hold.js";
+import { requireCount, requireWhole } from "../core/arguments.js";
+import { type HoldOptions, holding } from "../core/hold.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { type OperatorFunction, operate } from "../core/operate.js";
 import { Queue } from "../core/queue.js";
-import { limitOf, requireWhole } from "./options.js";
-import { isLive, standBy, withSecond } from "./second-source.js";
+import { standBy, withSecond } from "./second-source.js";
 import { Read, type Steps, walk } from "./walk.js";
 
 function* take<T>(queue: Queue<T>, count: number): Iterable<T> {
@@ -17,7 +17,7 @@ function* take<T>(queue: Queue<T>, count: number): Iterable<T> {
 export function slice<T>(start = 0, end = Infinity, options?: HoldOptions): OperatorFunction<T> {
   requireWhole("slice's start", start);
   requireWhole("slice's end", end);
-  const hold = limitOf("slice", options);
+  const { hold } = holding("slice", options);
   return operate((out) => {
     const held = new Queue<T>();
     let seen = 0;
@@ -54,11 +54,12 @@ export function patch<T, U = never>(
   insert: ObservableInput<U> = [],
   options?: HoldOptions,
 ): OperatorFunction<T, T | U> {
-  requireWhole("patch's start", start, 0);
-  requireWhole("patch's count", count, 0);
-  const hold = limitOf("patch", options);
+  requireCount("patch's start", start);
+  requireCount("patch's count", count);
+  const { hold } = holding("patch", options);
   return withSecond<T, U, T | U>(insert, (out, source, other) => {
-    const insertion = Read.of(standBy(out, other, hold), (value) => out.emit(value), isLive(other));
+    const { kept, live } = standBy(out, other, hold);
+    const insertion = Read.of(kept, (value) => out.emit(value), live);
     let seen = 0;
     walk<T, T | U>(out, source, hold, {
       first: start === 0 ? insertion : undefined,

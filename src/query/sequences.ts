@@ -1,13 +1,12 @@
 import { requireFunction } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { type Hold, type HoldOptions, holding } from "../core/hold.js";
 import type { Inlet } from "../core/inlet.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { endWithValue, type SingletonOperatorFunction, singleton } from "../core/operate.js";
 import type { Outlet, Source } from "../core/outlet.js";
 import { holds, type Verdict } from "../core/predicate.js";
 import { Queue } from "../core/queue.js";
-import { same } from "./callbacks.js";
-import { type Hold, limitOf } from "./options.js";
+import { same } from "./same.js";
 import { withSecond } from "./second-source.js";
 import { Read, walk } from "./walk.js";
 
@@ -36,7 +35,7 @@ function compare<T, U>(
 ): SingletonOperatorFunction<T, boolean> {
   if (equals !== undefined) requireFunction(`${name}'s comparer`, equals);
   const equal = equals ? (a: T, b: U): boolean => holds(equals(a, b)) : same;
-  const hold = limitOf(name, options);
+  const { hold } = holding(name, options);
   return singleton(
     withSecond<T, U, boolean>(input, (out, source, other) => {
       let answered = false;

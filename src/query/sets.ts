@@ -1,8 +1,7 @@
-import type { HoldOptions } from "../core/hold.js";
+import { type Hold, type HoldOptions, holding } from "../core/hold.js";
 import type { ObservableInput } from "../core/inputs.js";
 import type { OperatorFunction } from "../core/operate.js";
-import { optionalSelector, type Selector } from "./callbacks.js";
-import { type Hold, limitOf } from "./options.js";
+import { optionalSelector, type Selector } from "../core/selectors.js";
 import { withSecond } from "./second-source.js";
 import { Read, walk } from "./walk.js";
 
@@ -13,7 +12,7 @@ export interface SetOptions<T> extends HoldOptions {
 }
 
 function read<T>(name: string, options: SetOptions<T> | undefined): [Hold, Selector<T>] {
-  return [limitOf(name, options), optionalSelector(`${name}'s key`, options?.key)];
+  return [holding(name, options).hold, optionalSelector(`${name}'s key`, options?.key)];
 }
 
 /** Adds `key`, and says whether it was new. */

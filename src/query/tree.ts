@@ -1,11 +1,11 @@
 import { describe, invalid, MillraceError, requireFunction } from "../core/errors.js";
-import type { HoldOptions } from "../core/hold.js";
+import { type Hold, type HoldOptions, holding } from "../core/hold.js";
 import type { ObservableInput } from "../core/inputs.js";
 import { derive, from } from "../core/observable.js";
 import type { OperatorFunction } from "../core/operate.js";
 import { isPromiseLike } from "../core/promises.js";
-import { optionalSelector, type Selector, same } from "./callbacks.js";
-import { type Hold, limitOf } from "./options.js";
+import { optionalSelector, type Selector } from "../core/selectors.js";
+import { same } from "./same.js";
 import { IDLE, type Plan, Read, type Steps, walk } from "./walk.js";
 
 type Children<N> = Iterable<N> | AsyncIterable<N> | null | undefined;
@@ -35,7 +35,7 @@ export function overTree<N>(
   plan: (tree: Tree<N>) => Plan<N, N>,
 ): OperatorFunction<N> {
   for (const method of needs) requireFunction(`The ${method} of ${name}'s provider`, provider?.[method]);
-  const tree = new Tree(provider as TreeProvider<N>, limitOf(name, options));
+  const tree = new Tree(provider as TreeProvider<N>, holding(name, options).hold);
   return (source) => derive<N>(source, (out) => walk(out, source, tree.hold, plan(tree)));
 }
 
@@ -49,7 +49,7 @@ function* awaited<V>(promise: PromiseLike<V>): Steps<never, V> {
 }
 
 /** The moves that a provider allows, as steps of a walk. They wait only where the provider does. */
-export class Tree<N> {
+class Tree<N> {
   readonly hold: Hold;
   readonly key: Selector<N>;
   readonly #provider: TreeProvider<N>;

@@ -1,11 +1,11 @@
 import type { Failure } from "../core/errors.js";
+import type { Hold } from "../core/hold.js";
 import type { Inlet } from "../core/inlet.js";
 import type { Outlet, Source } from "../core/outlet.js";
 import { Queue } from "../core/queue.js";
-import { giveWay, overdue } from "../core/turns.js";
+import { attachInner } from "../core/traits.js";
+import { giveWay, overdue, UNINTERRUPTED } from "../core/turns.js";
 import type { Ticket } from "../core/work.js";
-import type { Hold } from "./options.js";
-import { isLive } from "./second-source.js";
 
 /** A step with no result, so that a long search can be cancelled and lets timers run. */
 export const IDLE: unique symbol = Symbol("idle");
@@ -14,7 +14,7 @@ export const IDLE: unique symbol = Symbol("idle");
 export class Read {
   readonly source: Source<unknown>;
   readonly take: (value: never) => void;
-  /** The source ends when it pleases, so `drain()` doesn't wait for it. */
+  /** The source stands for a live one, though it doesn't say so itself. */
   readonly live: boolean;
 
   private constructor(source: Source<unknown>, take: (value: never) => void, live: boolean) {
@@ -23,7 +23,7 @@ export class Read {
     this.live = live;
   }
 
-  static of<V>(source: Source<V>, take: (value: V) => void, live: boolean = isLive(source)): Read {
+  static of<V>(source: Source<V>, take: (value: V) => void, live = false): Read {
     return new Read(source, take, live);
   }
 }
@@ -50,9 +50,6 @@ export function walk<T, R>(out: Outlet<R>, source: Source<T>, hold: Hold, plan: 
   new Walk(out, source, hold, plan).start();
 }
 
-/** A short run is never interrupted, so that a push is dealt with before it returns. */
-const UNINTERRUPTED = 32;
-
 class Walk<T, R> {
   readonly #out: Outlet<R>;
   readonly #plan: Plan<T, R>;
@@ -61,7 +58,8 @@ class Walk<T, R> {
   /** One for each unfinished value and for the ending, oldest first. */
   readonly #tickets = new Queue<Ticket>();
   #steps: Iterator<Step<R>> | undefined;
-  #read: Read | undefined;
+  /** The read in progress. A live source ends when it pleases, so `drain()` doesn't wait for it. */
+  #read: { readonly live: boolean } | undefined;
   #failure: Failure | undefined;
   #ended = false;
   #concluding = false;
@@ -151,9 +149,7 @@ class Walk<T, R> {
   }
 
   #begin(read: Read, ready?: () => void): void {
-    this.#read = read;
-    this.#count();
-    this.#out.listen(read.source, {
+    const { inlet, live } = attachInner(this.#out, read.source, {
       next: read.take as (value: unknown) => void,
       complete: () => {
         ready?.();
@@ -161,6 +157,9 @@ class Walk<T, R> {
         this.#run();
       },
     });
+    this.#read = { live: live || read.live };
+    this.#count();
+    inlet.resume();
   }
 
   #rest(): void {

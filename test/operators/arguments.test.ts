@@ -54,6 +54,7 @@ const bad = {
   resubscribe: [[-1], [null], [{ backoff: "fast" }]],
   retry: [[1.5], [{ delay: "1" }]],
   dlq: [[{ limit: 0 }]],
+  toArray: [[5], [null]],
 };
 
 it.each(Object.entries(bad))("%s refuses bad arguments at once", (name, calls) => {

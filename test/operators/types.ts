@@ -92,3 +92,24 @@ m.some(later);
 m.distinctUntilChanged(later);
 // @ts-expect-error: a number is no source
 m.concatMap(() => 5);
+
+// A list of operators keeps the type of the values, but not that of a Stream.
+declare const steps: m.OperatorFunction<number>[];
+gives<number>()(new m.Stream<number>().pipe(...steps));
+// @ts-expect-error: the result is no Stream
+new m.Stream<number>().pipe(...steps).push(1);
+
+// Each step of a long pipe infers from the one before.
+gives<string[]>()(
+  new m.Stream<{ id: number; tag?: string }>().pipe(
+    m.distinct((row) => row.id),
+    m.map((row) => row.tag),
+    m.filter((tag) => tag !== undefined),
+    m.share(),
+    m.concatMap(async (tag) => tag.length),
+    m.scan((total, length) => total + length, 0),
+    m.catchError(() => m.empty()),
+    m.map((total) => total.toFixed()),
+    m.bufferTime(10),
+  ),
+);

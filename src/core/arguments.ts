@@ -1,20 +1,19 @@
-import { invalid } from "../core/errors.js";
-import { type HoldOptions, holdLimit } from "../core/hold.js";
+import { invalid } from "./errors.js";
 
-/** Throws when an operator is about to hold `count` values, and that is too many. */
-export type Hold = (count: number) => void;
-
-/** Reads the limit. A selector or comparer given in place of the options would otherwise be ignored. */
-export function limitOf(operator: string, options: HoldOptions | undefined): Hold {
-  if (options !== undefined && (typeof options !== "object" || options === null))
-    throw invalid(`${operator}'s options`, "an object", options);
-  return holdLimit(operator, options);
+/** Throws unless `options` is an object. */
+export function requireOptions(name: string, options: unknown): void {
+  if (typeof options !== "object" || options === null) throw invalid(name, "an object", options);
 }
 
 /** Throws unless `value` is a whole number from `least`, or infinite. */
 export function requireWhole(name: string, value: number, least = -Infinity): void {
   if (typeof value === "number" && Math.trunc(value) === value && value >= least) return;
   throw invalid(name, least === -Infinity ? "a whole number" : `a whole number from ${least}`, value);
+}
+
+/** Throws unless `count` is a whole number from 0, or `Infinity`. */
+export function requireCount(name: string, count: number): void {
+  requireWhole(name, count, 0);
 }
 
 /** Reads an option that is one of a few values, the first by default. */

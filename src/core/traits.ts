@@ -1,0 +1,59 @@
+import { MillraceError } from "./errors.js";
+import type { Handlers, Inlet } from "./inlet.js";
+import { type AsyncObservable, derive } from "./observable.js";
+import type { Outlet, Producer, Source } from "./outlet.js";
+import { ORIGIN } from "./protocol.js";
+
+/** Whether a source is known to go on whether or not its values are asked for. */
+export function isLive(source: Source<unknown>): boolean {
+  const { hot, live } = source[ORIGIN].traits;
+  return hot === true || live === true;
+}
+
+let liveChoices = 0;
+
+/** Notes a source that was chosen only on subscribing, so that `attachInner` can tell whether it is live. */
+export function noteChoice(source: Source<unknown>): void {
+  if (isLive(source)) liveChoices++;
+}
+
+/** As `out.attach`, and says whether the source has turned out to be live: `drain()` must not wait for its end. */
+export function attachInner<S>(
+  out: Outlet<unknown>,
+  source: Source<S>,
+  handlers: Handlers<S>,
+): { inlet: Inlet<S>; live: boolean } {
+  const before = liveChoices;
+  const inlet = out.attach(source, handlers);
+  return { inlet, live: isLive(source) || liveChoices !== before };
+}
+
+/** Whether pausing a source can hold up its other readers, or a `Stream`'s `drain()`. */
+export function isShared(source: Source<unknown>): boolean {
+  const { hot, shared } = source[ORIGIN].traits;
+  return hot === true || shared === true;
+}
+
+/**
+ * An observable downstream of several. It has the first one's traits, and is live or shared if any of `sources`
+ * is. `notifiers` give it no values, so a live one leaves the pace and the ending to the sources.
+ */
+export function combine<R>(
+  sources: Source<unknown>[],
+  produce: Producer<R>,
+  notifiers: Source<unknown>[] = [],
+): AsyncObservable<R> {
+  const maybe = [...sources, ...notifiers].some((each) => isLive(each) || each[ORIGIN].traits.live);
+  const live = sources.some(isLive) || (maybe && "maybe");
+  return derive(sources[0], produce, { live, shared: sources.some(isShared) });
+}
+
+/** Throws if a second run of `source` would be empty, and so would pass for a complete one. */
+export function requireRestartable(operator: string, source: Source<unknown>, cause?: unknown): void {
+  if (!source[ORIGIN].traits.once) return;
+  throw new MillraceError(
+    "INVALID_ARGUMENT",
+    `${operator} can't restart an iterator or a ReadableStream. Use defer to make a new one for each run.`,
+    { cause },
+  );
+}
