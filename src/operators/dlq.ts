@@ -4,7 +4,7 @@ import { limitError } from "../core/limits.js";
 import { type AsyncObservable, create, derive, relay } from "../core/observable.js";
 import type { Outlet } from "../core/outlet.js";
 import { isPromiseLike } from "../core/promises.js";
-import { ORIGIN, type SubscriberCallback, type Subscription, type Terminal } from "../core/protocol.js";
+import { ORIGIN, type SubscriberCallback, type Subscription } from "../core/protocol.js";
 import { Queue } from "../core/queue.js";
 
 /** A callback's error, and the value that it was called with. */
@@ -25,7 +25,7 @@ export function dlq<T>(
   return (source) => {
     const letters = new Queue<DeadLetter<T>>();
     const readers = new Set<Outlet<DeadLetter<T>>>();
-    const running = new Set<Terminal>();
+    let running = 0;
     let ended = false;
     let delivering = false;
 
@@ -61,17 +61,15 @@ export function dlq<T>(
       };
     };
 
+    const leave = (): void => {
+      ended = --running === 0;
+      deliver();
+    };
     const produce = (out: Outlet<T>): void => {
-      const { terminal } = out;
+      running++;
       ended = false;
-      if (!running.has(terminal)) {
-        running.add(terminal);
-        void terminal.finished().then(() => {
-          running.delete(terminal);
-          ended = running.size === 0;
-          deliver();
-        });
-      }
+      // An inner source must not be kept until the whole chain ends.
+      if (!out.terminal.enlist({ leave })) out.onRelease(leave);
       relay(source, out);
     };
     const errors = create<DeadLetter<T>>((out) => {

@@ -159,6 +159,15 @@ describe("dlq", () => {
     expect(callback.mock.calls.flat()).toEqual([1, 1, 1, 2]);
   });
 
+  it("lets go of an inner source as soon as that has ended", async () => {
+    const [values, errors] = m.of(1).pipe(m.dlq());
+    const stream = new m.Stream();
+    const subscriber = stream.pipe(m.concatMap(() => values)).subscribe();
+    stream.push(0);
+    expect(await pending(errors.subscribe())).toBe(false);
+    await subscriber.cancel();
+  });
+
   it("fails the subscription when more than its limit are unread", async () => {
     const [values, errors] = m.range(100).pipe(m.dlq({ limit: 2 }));
     await expect(values.subscribe(failOdd)).rejects.toMatchObject({ ...full, cause: broken });
