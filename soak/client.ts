@@ -14,6 +14,8 @@ export interface World {
   readonly plan: Plan;
   /** Aborts when the time is up. Clients then read to their topic's end. */
   readonly over: AbortSignal;
+  /** How long a stall that would take `ms` may last. */
+  stallFor(topic: Topic, ms: number): number;
   /** Stands in for a load balancer. */
   portFor(client: number): Promise<number>;
   cut(clients: number[]): Promise<void>;
@@ -72,8 +74,10 @@ export class Client {
       if (this.#world.over.aborted || choice < 0.4) return;
       if (choice < 0.7) await this.#world.cut([this.#id]);
       else {
+        const ms = this.#world.stallFor(this.#topic, this.#random() * keptMs);
+        if (ms <= 0) continue;
         tally.stalls++;
-        this.#stall = this.#wait(this.#random() * keptMs);
+        this.#stall = this.#wait(ms);
         await this.#stall;
         this.#stall = undefined;
       }

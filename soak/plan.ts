@@ -10,7 +10,7 @@ export interface Numbered {
 export const PERIOD = 500;
 
 /** The shares of the run at which things happen. Nothing restarts after `steady`, so that a leak can show. */
-export const AT = { firstNode: 0.1, secondNode: 0.2, redis: 0.3, steady: 0.4 };
+export const AT = { firstNode: 0.1, secondNode: 0.2, redis: 0.3, steady: 0.4, compared: 0.58 };
 
 /** Reads the command line, or ends the process with the usage. */
 export function readPlan() {

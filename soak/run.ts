@@ -55,6 +55,9 @@ const strays = new Set<number>();
 const world: World = {
   plan,
   over: time.signal,
+  // While one of these readers stalls, its node rightly holds some 8 MiB for the topic, which would hide a leak or
+  // look like one. So their stalls are over before the heaps that are compared.
+  stallFor: (topic, ms) => (topic === heavy ? Math.min(ms, began + AT.compared * plan.ms - Date.now()) : ms),
   async portFor(client) {
     for (;;) {
       const home = nodes[client % 2].port;
@@ -83,14 +86,14 @@ async function restartInTurn(): Promise<void> {
   console.log("Node 2 crashes and restarts.");
   await nodes[1].kill();
   await startNode(1);
-  // Heaps are comparable only under an even load, so everyone is sent back to their own node.
-  await world.cut([...strays]);
   await until(AT.redis);
   console.log("Redis crashes and restarts.");
   await redis.kill();
   await sleep(Math.min(plan.ms / 60, 2000));
   await redis.start();
   await until(AT.steady);
+  // Heaps are comparable only under an even load, so everyone is sent back to their own node.
+  await world.cut([...strays]);
   restarted = true;
 }
 
