@@ -38,6 +38,8 @@ export interface Terminal {
    * a value for a paused outlet, so that a push just after `subscribe()` fares as a later one does.
    */
   start?(): void;
+  /** Where one terminal stands for several, as behind `share`: those. */
+  readonly members?: readonly Terminal[];
   /** Offers a new link. On `true`, the terminal calls `leave` once all of its own work is done. */
   enlist(link: { leave(): void }): boolean;
   /** Takes over a clean-up. A `blocked` one is queued behind a read that may never return. */

@@ -1,5 +1,4 @@
 import { CallbackConsumer } from "../core/callback-consumer.js";
-import { Consumer } from "../core/consumer.js";
 import { MillraceError } from "../core/errors.js";
 import { Outbox } from "../core/outbox.js";
 import type { Outlet } from "../core/outlet.js";
@@ -10,20 +9,18 @@ export function hubClosed(): MillraceError {
   return new MillraceError("HUB_CLOSED", "The hub has been closed.");
 }
 
-function isIterator(terminal: Terminal): boolean {
-  return (
-    terminal instanceof Consumer && !(terminal instanceof CallbackConsumer || terminal instanceof Outbox)
-  );
-}
-
 /**
  * Ends the whole chain of a closing hub's reader, in a way that can't be taken for the end of its topics. A loop
  * can't tell a cancellation from that, and a route built on one would tell its client that the stream had finished.
  */
 export function dismiss<T>(out: Outlet<T>): void {
-  const { terminal } = out;
-  // Raised at the end of the chain, where no operator can retry it.
-  if (isIterator(terminal)) terminal.cleanUpFailed(hubClosed());
-  else void terminal.cancel();
+  stop(out.terminal);
   out.cancel();
+}
+
+function stop(terminal: Terminal): void {
+  if (terminal.members) terminal.members.forEach(stop);
+  else if (terminal instanceof CallbackConsumer || terminal instanceof Outbox) void terminal.cancel();
+  // For a loop. Raised at the end of the chain, where no operator can retry it.
+  else terminal.cleanUpFailed(hubClosed());
 }

@@ -50,6 +50,10 @@ export class Multicast<T, R> implements Terminal {
     return this.#owner().maxQueued;
   }
 
+  get members(): Terminal[] {
+    return [...this.#members].map((out) => out.terminal);
+  }
+
   /** Adds a reader. The first one subscribes to the source, and the last to leave releases it. */
   join(out: Outlet<R>, onResume: () => void): void {
     const leave = (): void => {
@@ -107,7 +111,7 @@ export class Multicast<T, R> implements Terminal {
   }
 
   async cancel(): Promise<void> {
-    await Promise.all([...this.#members].map((out) => out.terminal.cancel()));
+    await Promise.all(this.members.map((terminal) => terminal.cancel()));
   }
 
   #owner(): Terminal {

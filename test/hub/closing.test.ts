@@ -1,5 +1,5 @@
 import { Hono } from "hono";
-import { finalize, retry } from "millrace";
+import { finalize, retry, share } from "millrace";
 import { NdjsonResponse, toReadableStream } from "millrace/body";
 import { sse, websocket } from "millrace/hono";
 import { upgradeWebSocket } from "millrace/node";
@@ -43,6 +43,7 @@ describe.each([
   it.each([
     ["as it is", (source) => source],
     ["through a generator", looping],
+    ["through share and a generator", (source) => looping(source.pipe(share()))],
     ["through a ReadableStream", toReadableStream],
   ])("served %s sends its clients away when the hub closes", async (_, wrap) => {
     const hub = openHub();
