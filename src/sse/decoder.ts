@@ -35,6 +35,8 @@ export class Decoder {
   outcome: true | MillraceError | undefined;
 
   readonly #text = new TextDecoder();
+  /** For chunks that cut no character. On Node, a decoder that has never streamed is several times faster. */
+  readonly #wholeText = new TextDecoder("utf-8", { ignoreBOM: true });
   readonly #parser: { feed(text: string): void };
   readonly #session: Session;
   readonly #maxBytes: number;
@@ -42,6 +44,7 @@ export class Decoder {
   #format: Format | undefined;
   #mark: Mark | undefined;
   #resumable = false;
+  #afterAscii = false;
   #afterCr = false;
   #midLine = false;
   #midEvent = false;
@@ -67,7 +70,12 @@ export class Decoder {
   }
 
   feed(bytes: Uint8Array): void {
-    const decoded = this.#text.decode(bytes, { stream: true });
+    const endsInAscii = bytes[bytes.length - 1] < 0x80;
+    const decoded =
+      this.#afterAscii && endsInAscii
+        ? this.#wholeText.decode(bytes)
+        : this.#text.decode(bytes, { stream: true });
+    this.#afterAscii = endsInAscii;
     let text = this.#afterCr ? decoded.replace(/^\n/, "") : decoded;
     if (text.includes("\r")) text = text.replace(/\r\n?/g, "\n");
     if (decoded) this.#afterCr = decoded.endsWith("\r");
