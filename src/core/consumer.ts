@@ -61,6 +61,8 @@ export abstract class Consumer<T> implements Sink<T>, Terminal, Handle {
     this.wiring = true;
     this.link = connect(source, this);
     this.wiring = false;
+    // A list that has grown has room for sixteen more, in every connection. A copy has none.
+    this.#links = this.#links.slice();
     if (this.stopped) this.link.cancel();
   }
 

@@ -77,7 +77,7 @@ export async function serve(
       return answerUpgrade(env, (draft) => app.fetch(request, draft as never));
     }
     if (closing) outgoing.setHeader("connection", "close");
-    const response = app.fetch(realRequest(request), env as never);
+    const response = app.fetch(realRequest(request, outgoing.req.rawHeaders), env as never);
     return isPromiseLike(response)
       ? response.then((ready) => respond(ready, outgoing))
       : respond(response, outgoing);
@@ -110,10 +110,13 @@ export async function serve(
  * `@hono/node-server`'s light request works in `new Request(…)` and `fetch(…)` only where it has replaced the
  * globals, which we don't let it. Middleware such as `bodyLimit` makes such copies, so the app gets a real one.
  */
-function realRequest(light: Request): Request {
-  const { url, method, headers } = light;
+function realRequest(light: Request, rawHeaders: readonly string[]): Request {
+  const { url, method } = light;
   // `Request` refuses this method.
   if (method === "TRACE") return light;
+  // Not `light.headers`, which would stay in memory for as long as the connection.
+  const headers: [string, string][] = [];
+  for (let i = 0; i < rawHeaders.length; i += 2) headers.push([rawHeaders[i], rawHeaders[i + 1]]);
   const body = method === "GET" || method === "HEAD" ? null : light.body;
   const request = new Request(url, { method, headers, body, duplex: "half" } as RequestInit);
   // Not given to the constructor: a signal that follows another stops doing so once its request is collected.
