@@ -22,6 +22,6 @@ export default defineConfig({
     hookTimeout: 30_000,
     expect: { requireAssertions: true, poll: { timeout: 10_000, interval: 10 } },
     execArgv: ["--expose-gc"],
-    maxWorkers: 2,
+    maxWorkers: 3,
   },
 });

@@ -236,6 +236,8 @@ redisServer.describe("a hub whose Redis fails", () => {
     record(hub.presence("t", "me"));
     while ((await redis.command("PUBSUB", "SHARDCHANNELS")).length < 2) await turn();
     await client.ping();
+    // For a few microtasks after a refusal, a command's timer is gone and that of its retry isn't set yet.
+    await turn();
     expect(vi.getTimerCount()).toBeGreaterThan(3);
     await hub.close();
     await client.ping();
