@@ -1,4 +1,5 @@
 import { invalid } from "./errors.js";
+import { LONGEST_TIMER } from "./limits.js";
 
 /** Throws unless `options` is an object. */
 export function requireOptions(name: string, options: unknown): void {
@@ -14,6 +15,12 @@ export function requireWhole(name: string, value: number, least = -Infinity): vo
 /** Throws unless `count` is a whole number from 0, or `Infinity`. */
 export function requireCount(name: string, count: number): void {
   requireWhole(name, count, 0);
+}
+
+/** Throws unless `ms` is a delay from `least` that one timer can wait. */
+export function requireDelay(name: string, ms: number, least: number): void {
+  if (typeof ms === "number" && ms >= least && ms <= LONGEST_TIMER) return;
+  throw invalid(name, `${least} to ${LONGEST_TIMER} milliseconds`, ms);
 }
 
 /** Reads an option that is one of a few values, the first by default. */

@@ -1,6 +1,9 @@
 /** A piece of what a connection sends. */
 export type Part = string | Uint8Array;
 
+/** An array of bytes costs about this much memory however short it is. */
+export const LEAST_BINARY_SIZE: number = 32;
+
 const NOT_ASCII = /[^\0-\x7f]/;
 
 /** The size of `part` as UTF-8, without encoding it. */
@@ -13,6 +16,11 @@ export function byteLength(part: Part): number {
     if (unit > 0x7f) size += unit < 0x800 || (unit & 0xf800) === 0xd800 ? 1 : 2;
   }
   return size;
+}
+
+/** Whether `part` is larger than `maxBytes` as UTF-8. One that is too short to be so isn't measured. */
+export function exceeds(part: Part, maxBytes: number): boolean {
+  return part.length * 3 > maxBytes && byteLength(part) > maxBytes;
 }
 
 /** A part as UTF-8. */

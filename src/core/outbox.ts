@@ -1,5 +1,5 @@
 import { BATCH_BYTES, Batches } from "./batches.js";
-import { byteLength, type Part } from "./bytes.js";
+import { byteLength, LEAST_BINARY_SIZE, type Part } from "./bytes.js";
 import {
   type CloseReason,
   type Connection,
@@ -17,9 +17,6 @@ import { type Timer, unref } from "./turns.js";
 
 /** What a client is told of a failure, unless `onError` says otherwise. */
 const GENERIC_FAILURE = "The stream failed.";
-
-/** An array of bytes costs about this much memory however short it is. */
-const LEAST_BINARY_SIZE = 32;
 
 /**
  * The sending side of a connection, on any transport. It encodes values as they come, writes those of one turn

@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { byteLength } from "../core/bytes.js";
+import { requireCount } from "../core/arguments.js";
+import { byteLength, exceeds } from "../core/bytes.js";
 import { describe, invalid, MillraceError, requireFunction } from "../core/errors.js";
 import type { HubEvent, HubMessage } from "../core/hub-event.js";
 import { toJson } from "../core/json.js";
@@ -202,7 +203,7 @@ export class Hub<T = unknown> {
   #encode(value: unknown): string {
     const json = toJson(value);
     const most = this.#maxMessageBytes;
-    if (json.length * 3 <= most || byteLength(json) <= most) return json;
+    if (!exceeds(json, most)) return json;
     throw limitError(`A message of ${byteLength(json)} bytes is larger than ${most}`, "maxMessageBytes");
   }
 
@@ -221,8 +222,7 @@ function startsOf(
   topics: readonly string[],
   { after, last = 0 }: Pick<HubSubscribeOptions<never>, "after" | "last">,
 ): Start[] {
-  if (last !== Infinity && !(Number.isInteger(last) && last >= 0))
-    throw invalid("last", "a whole number from 0", last);
+  requireCount("last", last);
   if (after == null || after === "") return topics.map(() => last);
   if (typeof after !== "string") throw invalid("after", 'a cursor or "start"', after);
   return after === "start" ? topics.map(() => after) : positionsIn(after, topics);

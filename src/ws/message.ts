@@ -1,4 +1,4 @@
-import { byteLength, copyOf, isBinary, type Part, viewOf } from "../core/bytes.js";
+import { byteLength, copyOf, isBinary, LEAST_BINARY_SIZE, type Part, viewOf } from "../core/bytes.js";
 import type { MillraceError } from "../core/errors.js";
 import { toJson } from "../core/json.js";
 import { limitError } from "../core/limits.js";
@@ -22,12 +22,7 @@ export function dataOf(data: string | ArrayBuffer | ArrayBufferView): MessageDat
 
 /** What a waiting message counts as. Even an empty one takes memory. */
 export function weightOf(data: MessageData): number {
-  return Math.max(byteLength(data), typeof data === "string" ? 8 : 32);
-}
-
-/** Whether a message is over `maxBytes`. A UTF-16 unit is at most three bytes, so most need no measuring. */
-export function exceeds(data: MessageData, maxBytes: number): boolean {
-  return data.length * 3 > maxBytes && byteLength(data) > maxBytes;
+  return Math.max(byteLength(data), typeof data === "string" ? 8 : LEAST_BINARY_SIZE);
 }
 
 /** The error for a message past `maxMessageBytes`. */

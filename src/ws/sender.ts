@@ -4,7 +4,7 @@ import { limitError } from "../core/limits.js";
 import { type Deferred, deferred } from "../core/promises.js";
 import type { Timer } from "../core/turns.js";
 import { encodeMessage, weightOf } from "./message.js";
-import { POLL_MS } from "./socket-wire.js";
+import { OPEN, POLL_MS } from "./socket-wire.js";
 
 /** The sending half of the runtime's socket. */
 interface Transmitter {
@@ -13,7 +13,6 @@ interface Transmitter {
 }
 
 const CONNECTING = 0;
-const OPEN = 1;
 /** Enough to keep a fast connection busy from one look at `bufferedAmount` to the next. */
 const HIGH_WATER = 1_048_576;
 

@@ -1,4 +1,5 @@
 import { encodeOnce } from "../core/broadcast.js";
+import { exceeds } from "../core/bytes.js";
 import type { CloseReason, ConnectionOptions } from "../core/connection.js";
 import { MillraceError } from "../core/errors.js";
 import { HEARTBEAT, MAX_MESSAGE_BYTES, STALL_TIMEOUT, sizeOption, timeOption } from "../core/limits.js";
@@ -6,7 +7,7 @@ import { Outbox } from "../core/outbox.js";
 import { type Parser, parserOf } from "../core/parse.js";
 import { Departure } from "./departure.js";
 import { Incoming, type IncomingOwner } from "./incoming.js";
-import { encodeMessage, exceeds, type MessageData, REASON_BYTES, tooLarge } from "./message.js";
+import { encodeMessage, type MessageData, REASON_BYTES, tooLarge } from "./message.js";
 import { NO_WIRE, type SocketWire } from "./socket-wire.js";
 
 /** The options of a server's socket. `maxBuffered` also limits incoming messages that can't be paused. */

@@ -28,7 +28,8 @@ export interface WebStyleSocket {
 
 /** No event tells that a web-style socket has drained, so a full one is looked at this often. */
 export const POLL_MS = 5;
-const OPEN = 1;
+/** The `readyState` of an open socket. */
+export const OPEN = 1;
 
 function asTheyAre(parts: readonly Part[]): readonly Part[] {
   return parts;

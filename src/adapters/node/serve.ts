@@ -3,8 +3,9 @@ import type { Server as HttpServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Duplex } from "node:stream";
 import { BodyStream } from "../../body/body-stream.js";
+import { requireDelay } from "../../core/arguments.js";
 import { invalid, requireFunction } from "../../core/errors.js";
-import { LONGEST_TIMER, MAX_MESSAGE_BYTES } from "../../core/limits.js";
+import { MAX_MESSAGE_BYTES } from "../../core/limits.js";
 import { isPromiseLike } from "../../core/promises.js";
 import { type NodeBindings, WATCHER } from "./bindings.js";
 import { IncomingRequest } from "./incoming-request.js";
@@ -97,9 +98,7 @@ export async function serve(
     url: `http://${host.includes(":") ? `[${host}]` : host}:${bound}`,
     stats: () => register.stats(),
     async close({ grace = GRACE } = {}): Promise<void> {
-      if (typeof grace !== "number" || !(grace >= 0 && grace <= LONGEST_TIMER)) {
-        throw invalid("grace", `0 to ${LONGEST_TIMER} milliseconds`, grace);
-      }
+      requireDelay("grace", grace, 0);
       closing ??= shutDown({ http, wss, upgrades, connections: register.connections }, grace);
       await closing;
     },

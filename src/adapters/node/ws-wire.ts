@@ -5,10 +5,9 @@ import type { Part } from "../../core/bytes.js";
 import { MillraceError, messageOf } from "../../core/errors.js";
 import { tooLarge } from "../../ws/message.js";
 import type { SocketSession } from "../../ws/session.js";
-import type { SocketWire } from "../../ws/socket-wire.js";
+import { OPEN, type SocketWire } from "../../ws/socket-wire.js";
 import { reset } from "./response-wire.js";
 
-const OPEN = 1;
 const FINAL_TEXT = 0x81;
 const FINAL_BINARY = 0x82;
 /** For a server whose `ws` is old, or set not to limit the pongs that pile up for a peer that never reads. */

@@ -1,5 +1,5 @@
+import { requireDelay } from "../../core/arguments.js";
 import { invalid } from "../../core/errors.js";
-import { LONGEST_TIMER } from "../../core/limits.js";
 import { unref } from "../../core/turns.js";
 import {
   type Draft,
@@ -196,10 +196,8 @@ export function redisStore(client: RedisConnection, options: RedisStoreOptions =
   const { prefix = "millrace:", timeout = 5000, presenceTimeout = 20_000 } = options;
   if (typeof prefix !== "string" || /[{}]/.test(prefix))
     throw invalid("prefix", "text without braces", prefix);
-  for (const [name, ms] of Object.entries({ timeout, presenceTimeout })) {
-    if (typeof ms !== "number" || !(ms >= 1 && ms <= LONGEST_TIMER))
-      throw invalid(name, `1 to ${LONGEST_TIMER} milliseconds`, ms);
-  }
+  requireDelay("timeout", timeout, 1);
+  requireDelay("presenceTimeout", presenceTimeout, 1);
   const redis = new Redis(client, timeout);
   return { open: (history) => new RedisLogs(client, redis, prefix, presenceTimeout, history) };
 }
